@@ -1,0 +1,192 @@
+"""The one driver loop, and the view of it that controls get."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import attrs
+import numpy as np
+
+from conesplit.certificates import Certificate, certify
+from conesplit.context import Context
+from conesplit.errors import require, unknown
+from conesplit.forms import general_residuals
+from conesplit.iterate import Iterate, Residuals
+from conesplit.problem import Problem
+from conesplit.protocols import Control
+from conesplit.residuals import kkt_residuals
+from conesplit.settings import Progress
+from conesplit.spec import Spec
+from conesplit.stage import Stage
+
+_UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    """A point of the user's problem. `merit` is at most 1 when it meets both tolerances."""
+
+    point: Iterate
+    residuals: Residuals
+    merit: float
+    iteration: int
+
+
+class Run:
+    """One solve. Controls read `state`, and act through `stop`, `switch`, `verify` and `prove`."""
+
+    def __init__(self, context: Context, spec: Spec) -> None:
+        self.context, self.spec = context, spec
+        self.settings, self.ledger = context.settings, context.ledger
+        self.status: str | None = None
+        self.certificate: Certificate | None = None
+        self.history: list[Progress] = []
+        self.best: Measured | None = None
+        self.latest: Measured | None = None
+        self._verified: Measured | None = None
+        self._next: tuple[str, bool] | None = None
+        self._controls: list[Control] = context.build_all(spec.controls)
+        reduced = context.reduced(spec.reductions)
+        self.stages = {p.name: Stage(p, reduced) for p in spec.phases if reduced.holds(p.when)}
+        require(self.stages, f"method {spec.name!r} has no phase for this kind of problem")
+
+    @property
+    def iteration(self) -> int:
+        return self.ledger.iteration
+
+    def execute(self, start: Iterate | None, phase: str | None = None) -> Measured:
+        """Iterate until a control stops the run, and return the answer with exact residuals."""
+        self._enter(self.stages.get(phase or "") or next(iter(self.stages.values())), start)
+        self.ledger.timings["set-up"] = self.ledger.seconds
+        self.measure()
+        while self.status is None:
+            try:
+                self._iterate()
+            except KeyboardInterrupt:
+                self.stop("interrupted")
+            except np.linalg.LinAlgError as error:
+                self.give_up(f"the linear algebra broke down: {error}")
+            if self._next and self.status is None:
+                name, fresh = self._next
+                self._enter(self.stages[name], None if fresh else self._best().point)
+        if self.status == "solved" and self._verified:
+            return self._verified
+        answer = self._exact(self._best())
+        if answer.merit <= 1 and self.certificate is None:
+            self.status = "solved"
+        return answer
+
+    def _iterate(self) -> None:
+        while self.ledger.rays:
+            if self.prove(self.ledger.rays.pop()):
+                return
+        timings, clock = self.ledger.timings, time.perf_counter
+        began = clock()
+        for step in self.stage.steps:
+            step.advance(self.state)
+        self.ledger.iteration += 1
+        stepped, checking = clock(), timings["residuals"]
+        for control in self._active:
+            control.observe(self)
+            if self.status or self._next:
+                break
+        timings[self.stage.name] += stepped - began
+        timings["controls"] += clock() - stepped - (timings["residuals"] - checking)
+
+    def _enter(self, stage: Stage, start: Iterate | None) -> None:
+        self.stage, self._next, self.entered = stage, None, self.iteration
+        self.state = stage.enter(start, self.spec.sigma)
+        self._active = [*self._controls, *stage.controls]
+        for control in self._active:
+            control.start(self)
+
+    def _best(self) -> Measured:
+        return self.best or self.measure()
+
+    def measure(self) -> Measured:
+        """The current point with its estimated residuals, computed at most once an iteration."""
+        if self.latest and self.latest.iteration == self.iteration:
+            return self.latest
+        with self._timed("residuals"):
+            point = self.stage.context.backward(self.stage.point(self.state))
+            self.latest = now = self._assess(point, self.iteration, exact=False)
+        if self.best is None or now.merit < self.best.merit:
+            self.best = now
+        r = now.residuals
+        when = self.iteration, self.ledger.seconds, self.stage.name
+        self.history.append(Progress(*when, r.eta, r.primal, r.dual, r.gap, r.objective))
+        if self.settings.callback and self.settings.callback(self.history[-1]):
+            self.stop("interrupted")
+        return now
+
+    def verify(self) -> Measured:
+        """The current point with exact residuals. If they meet the tolerances, it is `solved`."""
+        now = self.measure()
+        self._verified = self._exact(now)
+        if self.best is now:
+            self.best = self._verified
+        if self._verified.merit <= 1:
+            self.status = "solved"
+        return self._verified
+
+    def prove(self, ray: Iterate) -> bool:
+        """End the run if a ray of the user's problem shows it infeasible or unbounded."""
+        with self._timed("residuals"):
+            self.certificate = certify(self.context.problem, ray)
+        if self.certificate:
+            self.status = self.certificate.status
+        return self.certificate is not None
+
+    def stop(self, status: str) -> None:
+        """End the run with a status that claims nothing about the problem."""
+        if status not in _UNPROVEN:
+            raise unknown("reason to stop", status, _UNPROVEN)
+        self.status = self.status or status
+
+    def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
+        """Go on in another phase, from the best point so far or, if `fresh`, from zero."""
+        if phase not in self.stages:
+            raise unknown("phase", phase, self.stages)
+        self.measure()
+        self.context.note(f"switching to {phase}: {reason}")
+        self._next = phase, fresh
+
+    def give_up(self, reason: str) -> None:
+        """Leave a phase that cannot go on: for a later one that has not run yet, or for good."""
+        names = list(self.stages)
+        later = names[names.index(self.stage.name) + 1 :]
+        untried = [name for name in later if name not in self.ledger.timings]
+        if untried:
+            self.context.note(f"switching to {untried[0]}: {reason}")
+            self._next = untried[0], False
+        else:
+            self.context.note(f"stalled: {reason}")
+            self.stop("stalled")
+
+    def _exact(self, measured: Measured) -> Measured:
+        self.ledger.counts["verifications"] += 1
+        with self._timed("residuals"):
+            point, form = measured.point, self.context.form
+            if isinstance(form, Problem) and form.G is not None and point.is_finite():
+                X = form.space.project(form.G + form.adjoint(point) + point.Z)
+                point = attrs.evolve(point, X=X)
+            return self._assess(point, measured.iteration, exact=True)
+
+    def _assess(self, point: Iterate, iteration: int, *, exact: bool) -> Measured:
+        form = self.context.form
+        if not point.is_finite():
+            residuals = Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)
+        elif isinstance(form, Problem):
+            rescaled = self.spec.residual == "rescaled"
+            residuals = kkt_residuals(form, point, exact=exact, rescaled=rescaled)
+        else:
+            residuals = general_residuals(form, point)
+        gap = math.inf if math.isnan(residuals.gap) else residuals.gap / self.settings.allowed_gap
+        return Measured(point, residuals, max(residuals.eta / self.settings.tol, gap), iteration)
+
+    @contextmanager
+    def _timed(self, label: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.ledger.timings[label] += time.perf_counter() - began

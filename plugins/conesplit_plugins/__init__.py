@@ -1,0 +1,1 @@
+"""The built-in plugins. Each subpackage registers through the `conesplit` entry-point group."""
