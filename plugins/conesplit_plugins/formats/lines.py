@@ -1,0 +1,152 @@
+"""Reading lines of numbers in bulk, while still able to name the line of any fault."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import attrs
+import numpy as np
+
+from conesplit import InputError
+from conesplit.plugin import Array
+
+# Lines are parsed this many at a time, which bounds both the memory and the search for a fault.
+_BATCH = 50_000
+_LARGEST = 1e149
+_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+_NUMBER = re.compile(rb"[+-]?((\d+(\.\d*)?|\.\d+)([de][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+
+
+def is_number(word: bytes) -> bool:
+    return _NUMBER.fullmatch(word) is not None
+
+
+def shown(word: bytes) -> str:
+    """The start of a word or line, quoted for a message."""
+    return repr(word.strip()[:40].decode(errors="replace"))
+
+
+class Lines:
+    """A cursor over the lines of a text that are not blank."""
+
+    def __init__(self, data: bytes, offset: int = 0) -> None:
+        self._data, self._file = data, io.BytesIO(data)
+        self._file.seek(offset)
+        self._lines = filter(bytes.strip, self._file)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return self._lines
+
+    @property
+    def line(self) -> int:
+        """The number of the line last read."""
+        return self._data.count(b"\n", 0, max(self._file.tell() - 1, 0)) + 1
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, line=self.line)
+
+    def fork(self, skip: int = 0) -> "Lines":
+        """An independent cursor, `skip` lines further on."""
+        other = Lines(self._data, self._file.tell())
+        next(itertools.islice(other, skip, skip), None)
+        return other
+
+    def words(self, what: str) -> list[bytes]:
+        for line in self:
+            return line.split()
+        raise self.error(f"the file ends before {what}")
+
+    def number(self, word: bytes, what: str) -> float:
+        if not is_number(word):
+            raise self.error(f"expected a number for {what}, found {shown(word)}")
+        value = float(word.translate(_EXPONENTS))
+        if not abs(value) < _LARGEST:
+            raise self.error(f"{what} must be finite and under {_LARGEST:g}, not {shown(word)}")
+        return value
+
+    def integer(self, word: bytes, what: str, least: int | None = 0) -> int:
+        value = self.number(word, what)
+        if not value.is_integer() or (least is not None and value < least):
+            floor = "" if least is None else f" of at least {least}"
+            raise self.error(f"{what} must be a whole number{floor}, not {shown(word)}")
+        return int(value)
+
+    def table(self, names: Sequence[str], count: int | None = None) -> "Table":
+        """The next `count` lines, or all the rest, each with one number for each name."""
+        start, parts, done = self.fork(), [np.zeros((0, len(names)))], 0
+        while count is None or done < count:
+            before, size = self.fork(), _BATCH if count is None else min(_BATCH, count - done)
+            if not (batch := list(itertools.islice(self, size))):
+                break
+            rows = _parse(batch, len(names))
+            parts.append(before._rows(len(batch), names) if rows is None else rows)
+            done += len(batch)
+        if count is not None and done < count:
+            raise self.error(f"the file ends after {done} of {count} entries")
+        return Table(dict(zip(names, np.concatenate(parts).T, strict=True)), start)
+
+    def _rows(self, count: int, names: Sequence[str]) -> Array:
+        """The plain twin of `_parse`, which stops at the line of a fault."""
+        rows = []
+        for line in itertools.islice(self, count):
+            if len(words := line.split()) != len(names):
+                raise self.error(f"expected `{' '.join(names)}`, found {shown(line)}")
+            rows.append([self.number(*pair) for pair in zip(words, names, strict=True)])
+        return np.array(rows)
+
+
+def _parse(batch: list[bytes], width: int) -> Array | None:
+    """The numbers of some lines, or None if anything is amiss."""
+    text = b"".join(batch).translate(_EXPONENTS)
+    if not text.translate(None, b"0123456789+-.eE \t\n"):
+        with suppress(ValueError):
+            rows = np.loadtxt(text.decode().split("\n"), comments=None, ndmin=2)
+            if rows.shape == (len(batch), width) and np.abs(rows).max() < _LARGEST:
+                return rows
+    return None
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """Named columns of numbers, and where in the file they start."""
+
+    columns: dict[str, Array]
+    start: Lines
+
+    def line(self, row: int) -> int:
+        return self.start.fork(row + 1).line
+
+    def refuse(self, bad: Array, cause: str) -> None:
+        if bad.any():
+            raise InputError(cause, line=self.line(int(bad.argmax())))
+
+    def index(self, name: str, first: int, count: Array | int) -> Array:
+        """A column of indices that run from `first`, checked and counted from zero."""
+        column = self.columns[name]
+        bad = (column != np.floor(column)) | (column < first) | (column >= first + count)
+        if bad.any():
+            row = int(bad.argmax())
+            size = int(np.broadcast_to(count, bad.shape)[row])
+            known = f"{first} to {first + size - 1}" if size else "none is declared"
+            self.refuse(bad, f"{name} = {column[row]:.15g} is out of range ({known})")
+        return column.astype(np.intp) - first
+
+    def distinct(self, rows: Array, columns: Array, lower: Array | None = None) -> Array:
+        """Which entries to keep. A repeat is refused, unless it is the equal mirror image.
+
+        `lower` marks the entries that were given below the diagonal.
+        """
+        order = np.lexsort((columns, rows))
+        same = np.flatnonzero((np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0))
+        first, second, value = order[same], order[same + 1], self.columns["value"]
+        mirrored = np.zeros(same.size, bool) if lower is None else lower[first] != lower[second]
+        bad = ~mirrored | (value[first] != value[second]) | np.isin(first, second)
+        if bad.any():
+            lines = [self.line(int(side[bad][second[bad].argmin()])) for side in (first, second)]
+            cause = f"lines {lines[0]} and {lines[1]} give the same entry; keep one of them"
+            raise InputError(cause, line=lines[1])
+        keep = np.ones(rows.size, bool)
+        keep[second] = False
+        return keep
