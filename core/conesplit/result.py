@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import html
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -72,6 +73,19 @@ class Result:
         shown = [field.name for field in attrs.fields(Result) if field.repr]
         names = [*shown, "rounded", "residuals", "timings", "counts", "notes"]
         return {name: _json(getattr(self, name)) for name in names}
+
+    def _repr_html_(self) -> str:
+        """The figures as a table, for notebooks."""
+        shown = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
+        shown["X"] = ", ".join("×".join(map(str, block.shape)) for block in self.X[:8])
+        shown["X"] += f", … ({len(self.X)} blocks)" if len(self.X) > 8 else ""
+        digits = {"eta": ".2e", "gap": ".2e", "seconds": ".2f"}
+        rows = []
+        for name, value in shown.items():
+            if value is not None and value is not False:
+                text = format(value, digits.get(name, ".10g" if isinstance(value, float) else ""))
+                rows.append(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>")
+        return f"<table><caption>Result</caption>{''.join(rows)}</table>"
 
 
 def _json(value: Any) -> Any:

@@ -1,0 +1,100 @@
+"""The list of jobs: a CSV file with the columns name, problem, file and params."""
+
+import csv
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from conesplit import InputError, Problem, read
+from conesplit.plugin import parse_assignments, read_text, require, unknown
+from conesplit_plugins.commands.arguments import named_files
+
+_COLUMNS = ("name", "problem", "file", "params")
+_BEFORE_ASSIGNMENT = re.compile(r"(?<![\s;,])[\s;,]+(?=[A-Za-z_][\w-]*\s*=)")
+
+
+@attrs.frozen
+class Job:
+    """A file to solve: an instance of the class `problem` or, without one, a general SDP."""
+
+    name: str
+    file: Path = attrs.field(converter=Path)
+    problem: str | None = None
+    params: Mapping[str, Any] = attrs.Factory(dict)
+
+    def read(self) -> Problem:
+        return read(self.file, self.problem, self.params)
+
+
+def read_jobs(path: str | PathLike[str]) -> list[Job]:
+    """The jobs of a CSV file, with their paths taken relative to it."""
+    jobs: list[Job] = []
+    lines: dict[str, int] = {}
+    for line, row in _rows(path):
+        try:
+            job = _job(row, Path(path).parent)
+            first = lines.setdefault(job.name, line)
+            require(first == line, f"the name {job.name!r} is already used on line {first}")
+        except InputError as error:
+            raise InputError(error.cause, path, line) from None
+        jobs.append(job)
+    if not jobs:
+        raise InputError("lists no jobs", path)
+    return jobs
+
+
+def _job(row: Mapping[str, str], folder: Path) -> Job:
+    for column in "name", "file":
+        require(row.get(column), f"the {column} is missing")
+    problem, text = row.get("problem") or None, row.get("params", "").strip(";, ")
+    params = parse_assignments(_BEFORE_ASSIGNMENT.split(text) if text else [])
+    with suppress(InputError):  # An unknown class fails its own job, not the whole list.
+        params |= named_files(problem, params, folder)
+    return Job(row["name"], folder / row["file"].replace("\\", "/"), problem, params)
+
+
+def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each line below the header, by column. Other columns are the user's own."""
+    lines = read_text(path).split("\n")
+    above, delimiter, header = _header(lines, path)
+    reader = csv.reader(
+        (f"{line}\n" for line in lines[above:]), delimiter=delimiter, skipinitialspace=True
+    )
+    try:
+        for raw in reader:
+            cells, line = [cell.strip() for cell in raw], above + reader.line_num
+            if not any(cells) or cells[0].startswith("#"):
+                continue
+            if any(cells[len(header) :]):
+                cause = f"more cells than columns; put a cell that holds {delimiter!r} in quotes"
+                raise InputError(cause, path, line)
+            yield line, dict(zip(header, cells, strict=False))
+    except csv.Error as error:
+        raise InputError(f"not valid CSV: {error}", path, above + reader.line_num) from None
+
+
+def _header(lines: list[str], path: str | PathLike[str]) -> tuple[int, str, list[str]]:
+    """The header's line number, its delimiter and its names. A title may stand above it."""
+    for number, line in enumerate(lines, 1):
+        for delimiter in ",;\t|":
+            names = [cell.strip().strip('"').strip().lower() for cell in line.split(delimiter)]
+            if {"name", "file"} <= set(names):
+                _check_columns(names, path, number)
+                return number, delimiter, names
+    raise InputError(f"has no header line with the columns {', '.join(_COLUMNS)}", path)
+
+
+def _check_columns(names: list[str], path: str | PathLike[str], line: int) -> None:
+    for column in _COLUMNS:
+        if names.count(column) > 1:
+            raise InputError(f"the column {column!r} appears twice", path, line)
+        # Ignoring a misspelt column would silently solve other problems than those meant.
+        near = difflib.get_close_matches(column, set(names) - set(_COLUMNS), n=1, cutoff=0.7)
+        if near and column not in names:
+            raise InputError(unknown("column", near[0], [column]).cause, path, line)
