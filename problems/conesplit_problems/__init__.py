@@ -1,1 +1,29 @@
-"""The built-in problem classes."""
+"""Problem classes: readers, relaxations and roundings.
+
+Each name exported here is an `Instance` made from arrays, which `conesplit.solve` takes as it is.
+"""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_problems import biq, clustering, fap, maxcut, qap, theta
+from conesplit_problems.biq import BIQ, ExtendedBIQ
+from conesplit_problems.clustering import Clustering
+from conesplit_problems.fap import FAP
+from conesplit_problems.maxcut import MaxCut
+from conesplit_problems.qap import QAP
+from conesplit_problems.theta import Theta, ThetaPlus
+
+__all__ = ["BIQ", "FAP", "QAP", "Clustering", "ExtendedBIQ", "MaxCut", "Theta", "ThetaPlus"]
+
+
+@hookimpl
+def conesplit_problem_classes() -> Factories:
+    return {
+        "biq": biq.BIQClass,
+        "biq-extended": biq.ExtendedBIQClass,
+        "clustering": clustering.ClusteringClass,
+        "fap": fap.FAPClass,
+        "maxcut": maxcut.MaxCutClass,
+        "qap": qap.QAPClass,
+        "theta": theta.ThetaClass,
+        "theta-plus": theta.ThetaPlusClass,
+    }

@@ -1,0 +1,164 @@
+"""The quadratic assignment problem, with the relaxation of Povh and Rendl."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from conesplit import PSD, InputError, Problem
+from conesplit.plugin import Array, EasySets, Face, Instance, Sparse, Structure, read_text, require
+from conesplit_problems.checks import is_integral, require_order, square
+from conesplit_problems.records import content_lines, header, numbers
+from conesplit_problems.rounding import STARTS, normalised, seeded, tolerance
+from conesplit_problems.rows import entry_rows, nonnegative
+
+_STEPS_PER_ITEM = 5
+
+
+class QAP(Instance):
+    """minimise Σ A[i, j]·B[p(i), p(j)] over the permutations p of 0, …, q − 1.
+
+    The relaxation minimises ⟨B ⊗ A, Y⟩ over Y ⪰ 0, Y ≥ 0, whose q × q blocks obey Σ Yⁱⁱ = I,
+    tr Yⁱʲ = δᵢⱼ and ⟨E, Yⁱʲ⟩ = 1. Row q·p(i) + i of Y stands for sending i to p(i).
+    """
+
+    def __init__(self, A: Any, B: Any) -> None:
+        self.A, self.B = square(A, "A"), square(B, "B")
+        require(len(self.A) == len(self.B), f"A has order {len(self.A)}, and B {len(self.B)}")
+        require_order(len(self.A) ** 2)
+
+    def relax(self) -> Problem:
+        q = len(self.A)
+        cone, C = PSD(q * q), np.kron(self.B, self.A)
+        i, j = np.triu_indices(q)
+        same = i == j
+        b = _three_families(same, same, np.ones(i.size))
+        structure = Structure(
+            trace_bound=float(q),
+            face=_face(q, same) if q > 1 else None,
+            easy_sets=EasySets(np.flatnonzero(b == 0), trace=float(q)),
+        )
+        return Problem(
+            [cone],
+            cone.pack((C + C.T) / 2),
+            _rows(cone, q),
+            b,
+            box=nonnegative(cone),
+            structure=structure,
+            instance=self,
+        )
+
+    def round(self, X: Sequence[Array]) -> Array:
+        """Greedy assignments from the heaviest rows of Y, then a tabu search over exchanges.
+
+        When Y is a mixture of optimal permutations, a row holds only those that agree with it.
+        """
+        q, Y = len(self.A), normalised(X[0])
+        rows = Y[np.argsort(-Y.diagonal(), kind="stable")[: STARTS - 1]]
+        scores = np.vstack([Y.diagonal(), rows]).reshape(-1, q, q).swapaxes(1, 2)
+        scores = scores + 1e-9 * seeded().random(scores.shape)
+        p = self._tabu(_greedy_assignments(scores), _STEPS_PER_ITEM * q)
+        least_gain = tolerance(self.A) * np.abs(self.B).max()
+        while (changes := self._exchanges(p[None])[1][0]).min() < -least_gain:
+            r, s = divmod(changes.argmin(), q)
+            p[[r, s]] = p[[s, r]]
+        return p
+
+    def _exchanges(self, p: Array) -> tuple[Array, Array]:
+        """The cost of each row of p, and how exchanging items r and s would change it.
+
+        With P = B[p, p] and u = e_r − e_s, the change is (uᵀAu)(uᵀPu) − uᵀ(APᵀ + AᵀP)u.
+        """
+        A, P = self.A, self.B[p[:, :, None], p[:, None, :]]
+        M = P @ A.T + A.T @ P
+        return np.einsum("tii->t", M) / 2, _spread(A[None]) * _spread(P) - _spread(M)
+
+    def _tabu(self, p: Array, steps: int) -> Array:
+        """The best permutation met while taking the best exchange among those not made lately."""
+        starts, q = np.arange(len(p)), len(self.A)
+        tenures = seeded().integers(q // 2, 2 * q, (steps, len(p)))
+        barred = np.tile(np.where(np.tri(q), steps, -1), (len(p), 1, 1))
+        least, best = np.inf, p[0]
+        for step in range(steps):
+            costs, changes = self._exchanges(p)
+            if costs.min() < least:
+                least, best = costs.min(), p[costs.argmin()].copy()
+            changes[barred >= step] = np.inf
+            r, s = np.divmod(changes.reshape(len(p), -1).argmin(axis=1), q)
+            barred[starts, r, s] = np.where(r < s, step + tenures[step], steps)
+            p[starts, r], p[starts, s] = p[starts, s], p[starts, r]
+        return best
+
+    def cost(self, answer: Array) -> float:
+        return float(np.vdot(self.A, self.B[np.ix_(answer, answer)]))
+
+    def lift(self, answer: Array) -> Sequence[Array]:
+        x = np.eye(len(answer))[answer].ravel(order="F")
+        return [np.outer(x, x)]
+
+    @property
+    def integral(self) -> bool:
+        return is_integral(self.A, self.B)
+
+
+def _three_families(sums: Array, traces: Array, totals: Array) -> Array:
+    """One value a row. tr Y^qq = 1 and ⟨E, Y^qq⟩ = 1 follow from the others, and are left out."""
+    return np.concatenate([sums, traces[:-1], totals[:-1]], dtype=float)
+
+
+def _rows(cone: PSD, q: int) -> Sparse:
+    i, j = (index[:, None, None] for index in np.triu_indices(q))
+    a, pair, pairs = np.arange(q), np.arange(i.size)[:, None, None], i.size
+    block_i, block_j, kept = q * i[:-1], q * j[:-1], pair[:-1]
+    return entry_rows(
+        cone,
+        3 * pairs - 2,
+        (pair, q * a + i, q * a + j, 1.0),
+        (pairs + kept, block_i + a, block_j + a, 1.0),
+        (2 * pairs - 1 + kept, block_i + a[:, None], block_j + a, 1.0),
+    )
+
+
+def _face(q: int, same: Array) -> Face:
+    """Y annihilates e ⊗ H and H ⊗ e, for H a basis of e⊥, which span E ⊗ I + I ⊗ E − (2/q) E ⊗ E."""
+    e, H = np.full((q, 1), q**-0.5), linalg.helmert(q).T
+    exposing = _three_families(np.where(same, 2 - 2 / q, 2 - 4 / q), 2.0 * ~same, -4 / q * ~same)
+    return Face(np.hstack([np.kron(e, H), np.kron(H, e)]), exposing=exposing)
+
+
+def _spread(M: Array) -> Array:
+    """(e_r − e_s)ᵀ M (e_r − e_s) for every r and s, for each matrix of a stack."""
+    half = M.diagonal(axis1=1, axis2=2)[:, :, None] - M
+    return half + half.swapaxes(1, 2)
+
+
+def _greedy_assignments(scores: Array) -> Array:
+    """For each matrix, the permutation that takes the best entry left in a free row and column."""
+    count, q, _ = scores.shape
+    starts, p = np.arange(count), np.empty((count, q), int)
+    for _ in range(q):
+        item, place = np.divmod(scores.reshape(count, -1).argmax(axis=1), q)
+        p[starts, item] = place
+        scores[starts, item] = scores[starts, :, place] = -np.inf
+    return p
+
+
+class QAPClass:
+    """The quadratic assignment problem of a QAPLIB file: the size, then A, then B."""
+
+    def read(self, path: Path) -> QAP:
+        lines = content_lines(read_text(path))
+        (q,) = header((lines[0][0], lines[0][1].split()[0]), "size")
+        require_order(q * q)
+        stream = [value for line in lines for value in numbers(line)][1:]
+        if len(stream) != 2 * q * q:
+            cause = f"two matrices of order {q} take {2 * q * q} numbers, not {len(stream)}"
+            raise InputError(cause, line=lines[-1][0])
+        return QAP(*np.reshape(stream, (2, q, q)))
+
+    def samples(self) -> Iterator[QAP]:
+        rng = np.random.default_rng(0)
+        for q in (2, 3, 4):
+            yield QAP(*rng.integers(0, 10, (2, q, q)))
