@@ -1,0 +1,20 @@
+"""The blocks of the dual of a conic problem, and `LinearBlock` for general forms."""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_plugins.blocks.easy import FaceBlock, PolyhedronBlock
+from conesplit_plugins.blocks.linear import LinearBlock, equality, inequality
+from conesplit_plugins.blocks.sets import box, cone
+
+__all__ = ["LinearBlock"]
+
+
+@hookimpl
+def conesplit_blocks() -> Factories:
+    return {
+        "box": box,
+        "cone": cone,
+        "equality": equality,
+        "face": FaceBlock,
+        "inequality": inequality,
+        "polyhedron": PolyhedronBlock,
+    }

@@ -1,0 +1,19 @@
+"""Controls that stop, balance, accelerate and switch a run."""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_plugins.controls.anderson import Anderson
+from conesplit_plugins.controls.penalty import BalancePenalty
+from conesplit_plugins.controls.stopping import Limits, Stall, Stop
+from conesplit_plugins.controls.threads import Threads
+
+
+@hookimpl
+def conesplit_controls() -> Factories:
+    return {
+        "anderson": Anderson,
+        "balance-penalty": BalancePenalty,
+        "limits": Limits,
+        "stall": Stall,
+        "stop": Stop,
+        "threads": Threads,
+    }

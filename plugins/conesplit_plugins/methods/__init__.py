@@ -1,0 +1,35 @@
+"""The named methods, each a spec file, with the conditions and theorems that go with them."""
+
+from pathlib import Path
+
+from conesplit.plugin import Factories, Specs, hookimpl
+from conesplit_plugins.methods import conditions
+
+_FOLDER = Path(__file__).parent
+
+
+@hookimpl
+def conesplit_methods() -> Specs:
+    return {path.stem: path for path in _FOLDER.glob("*.toml") if path.stem != "defaults"}
+
+
+@hookimpl
+def conesplit_defaults() -> Specs:
+    return {"standard": _FOLDER / "defaults.toml"}
+
+
+@hookimpl
+def conesplit_conditions() -> Factories:
+    return {
+        "block-form": conditions.block_form,
+        "bounded": conditions.bounded,
+        "composite": conditions.composite,
+        "conic": conditions.conic,
+        "easy-sets": conditions.easy_sets,
+        "face": conditions.face,
+        "fixed-trace": conditions.fixed_trace,
+        "inequalities": conditions.inequalities,
+        "least-squares": conditions.least_squares,
+        "linear": conditions.linear,
+        "many-inequalities": conditions.many_inequalities,
+    }

@@ -1,0 +1,12 @@
+"""Reformulations that the methods need, each with its way back."""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_plugins.reductions.copy_box import copy_box
+from conesplit_plugins.reductions.scale import Scale
+from conesplit_plugins.reductions.slacks import slacks
+from conesplit_plugins.reductions.three_blocks import ThreeBlocks
+
+
+@hookimpl
+def conesplit_reductions() -> Factories:
+    return {"copy-box": copy_box, "scale": Scale, "slacks": slacks, "three-blocks": ThreeBlocks}

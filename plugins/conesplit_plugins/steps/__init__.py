@@ -1,0 +1,28 @@
+"""Steps, and the combinators that make steps of steps."""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_plugins.steps.combinators import Halpern, Nesterov, Repeat
+from conesplit_plugins.steps.extragradient import Extragradient, StandardExtragradient
+from conesplit_plugins.steps.gauss import BackSubstitution
+from conesplit_plugins.steps.multiplier import Multiplier
+from conesplit_plugins.steps.newton import Newton
+from conesplit_plugins.steps.randomised import RandomCoordinate
+from conesplit_plugins.steps.sweeps import Jacobi, Sweep, SymmetricGaussSeidel
+
+
+@hookimpl
+def conesplit_steps() -> Factories:
+    return {
+        "back-substitution": BackSubstitution,
+        "extragradient": Extragradient,
+        "halpern": Halpern,
+        "jacobi": Jacobi,
+        "multiplier": Multiplier,
+        "nesterov": Nesterov,
+        "newton": Newton,
+        "random-coordinate": RandomCoordinate,
+        "repeat": Repeat,
+        "sgs": SymmetricGaussSeidel,
+        "standard-extragradient": StandardExtragradient,
+        "sweep": Sweep,
+    }

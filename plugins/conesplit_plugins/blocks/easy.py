@@ -1,0 +1,181 @@
+"""The two easy sets as blocks, whose multipliers are split back into y, S and Z."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from conesplit import PSD, Box, InputError, Problem
+from conesplit.plugin import (
+    Array,
+    Context,
+    EasySets,
+    Entry,
+    Iterate,
+    LinearSolver,
+    MatrixOperator,
+    norm,
+    require,
+)
+from conesplit_plugins.blocks.sets import project_block
+from conesplit_plugins.projectors.polyhedron import (
+    PolyhedronProjector,
+    are_disjoint,
+    is_attainable,
+)
+from conesplit_plugins.projectors.spectral import SpectralProjector
+from conesplit_plugins.projectors.subspace import Tracking
+
+
+def find_easy_sets(problem: Problem) -> EasySets | None:
+    """The declared easy sets; else the cone and the rest, if the rows share no entry."""
+    if problem.A_ineq.shape[0]:
+        return None
+    if problem.structure.easy_sets:
+        return problem.structure.easy_sets
+    if are_disjoint(problem.A) and is_attainable(problem.A, problem.b, _box(problem)):
+        return EasySets(np.arange(problem.b.size))
+    return None
+
+
+def _box(problem: Problem) -> Box:
+    return problem.box or Box.unbounded(problem.space.dimension)
+
+
+class _EasyBlock:
+    """A set's multiplier W, followed by the few row multipliers that are needed to split it."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.problem = context, context.problem
+        sets = find_easy_sets(self.problem)
+        if sets is None:
+            raise InputError("this problem has no two easy sets")
+        self.sets, self.face = sets, self.problem.structure.face
+        self.dimension = self.problem.space.dimension
+        self.rows = np.asarray(sets.rows, dtype=np.intp)
+        self.implied = np.ones(self.problem.b.size, dtype=bool)
+        self.implied[self.rows] = False
+
+    def adjoint(self, w: Array) -> Array:
+        return w[: self.dimension]
+
+    @cached_property
+    def cone(self) -> PSD:
+        cone, *others = self.problem.space.cones
+        if others or type(cone) is not PSD:
+            raise InputError("a face or a fixed trace needs a single real PSD block")
+        return cone
+
+    @cached_property
+    def identity(self) -> Array:
+        return self.cone.pack(np.eye(self.cone.size))
+
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        return self.context.build(Entry("linear_solver", "auto"), self.problem.equalities)
+
+    def fit_rows(self, image: Array) -> Array:
+        """The y whose A*y is nearest to `image`."""
+        return self._solver.solve(self.problem.A @ image)[0]
+
+    @cached_property
+    def trace_rows(self) -> Array:
+        """The y with A*y = I."""
+        y = self.fit_rows(self.identity)
+        missed = norm(self.problem.equalities.adjoint(y) - self.identity)
+        require(missed < 1e-6 * self.cone.size, "the equalities do not fix the declared trace")
+        return y
+
+    def shares(self, y: Array) -> tuple[float, Array]:
+        """The trace's multiplier, and the second set's part of y: the inverse of storing."""
+        known = [] if self.sets.trace is None else [self.trace_rows]
+        if self.face and self.face.exposing is not None:
+            known.append(self.face.exposing)
+        if not (known and self.implied.any()):
+            return 0.0, np.where(self.implied, 0.0, y)
+        basis = np.column_stack(known)
+        weights = np.linalg.lstsq(basis[self.implied], y[self.implied])[0]
+        mu = 0.0 if self.sets.trace is None else float(weights[0])
+        return mu, np.where(self.implied, 0.0, y - basis @ weights)
+
+
+class FaceBlock(_EasyBlock):
+    """Facial reduction: the first easy set, which is the cone cut to its declared face and trace.
+
+    Its multiplier is PSD only on the face. To report S, the exposing matrix is added until the
+    negative part of S is `margin` times the tolerance. `accuracy` is that of the tuned projector.
+    """
+
+    def __init__(
+        self, context: Context, *, accuracy: float = Tracking().accuracy, margin: float = 0.1
+    ) -> None:
+        super().__init__(context)
+        self.size, self.margin = self.dimension + 1, margin
+        self.covers = ("cone", "equality") if self.implied.any() else ("cone",)
+        tracking, counts = Tracking(accuracy=accuracy), context.ledger.counts
+        self.projector = SpectralProjector(self.cone, tracking, counts, self.face, self.sets.trace)
+
+    def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        project_block(self.projector, w[:-1], T, sigma)
+        w[-1] = -self.projector.shift / sigma
+
+    def load(self, point: Iterate) -> Array:
+        mu, second = self.shares(point.y)
+        return np.append(point.S + self.problem.equalities.adjoint(point.y - second), mu)
+
+    def store(self, w: Array, point: Iterate) -> None:
+        S = w[:-1]
+        if self.sets.trace is not None:
+            S = S - w[-1] * self.identity
+            point.y += w[-1] * self.trace_rows
+        if self.face and (basis := self.projector.basis):
+            off_face = S - self.cone.pack(basis.embed(basis.restrict(self.cone.unpack(S))))
+            exposing = self.face.exposing
+            y = self.fit_rows(off_face) if exposing is None else -self._lift(off_face) * exposing
+            S = S - self.problem.equalities.adjoint(y)
+            point.y += y
+        point.S += S
+
+    def _lift(self, off_face: Array) -> float:
+        """α such that S + αE, whose negative part is about ‖off_face‖²/2α, is nearly PSD."""
+        size, least = self._exposing_spectrum
+        return norm(off_face) / math.sqrt(
+            2 * self.margin * self.context.settings.tol * size * least
+        )
+
+    @cached_property
+    def _exposing_spectrum(self) -> tuple[float, float]:
+        """The norm and the least nonzero eigenvalue of the exposing matrix."""
+        assert self.face
+        assert self.face.exposing is not None
+        E = self.problem.equalities.adjoint(self.face.exposing)
+        N = np.linalg.qr(self.face.normals)[0]
+        return norm(E), float(np.linalg.eigvalsh(N.T @ self.cone.unpack(E) @ N)[0])
+
+
+class PolyhedronBlock(_EasyBlock):
+    """The second easy set: the box together with equalities that share no entry."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        problem = self.problem
+        self._A = MatrixOperator(problem.A[self.rows])
+        require(are_disjoint(self._A.matrix), "the rows of an easy set must share no entry")
+        self.projector = PolyhedronProjector(self._A.matrix, problem.b[self.rows], _box(problem))
+        self.size = self.dimension + self.projector.shifts.size
+        self.covers = ("box",) if self.implied.any() else ("box", "equality")
+
+    def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        project_block(self.projector, w[: self.dimension], T, sigma)
+        w[self.dimension :] = self.projector.shifts / sigma
+
+    def load(self, point: Iterate) -> Array:
+        y = self.shares(point.y)[1][self.rows]
+        return np.concatenate([point.Z + self._A.adjoint(y), y[~self.projector.forced]])
+
+    def store(self, w: Array, point: Iterate) -> None:
+        W = w[: self.dimension]
+        y = self.projector.multipliers(W, w[self.dimension :])
+        point.y[self.rows] += y
+        if self.problem.box:
+            point.Z += W - self._A.adjoint(y)

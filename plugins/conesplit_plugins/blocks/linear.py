@@ -1,0 +1,127 @@
+"""Blocks that are the multipliers of rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conesplit import BlockProblem, Box
+from conesplit.plugin import (
+    Array,
+    Context,
+    Entry,
+    Iterate,
+    LinearSolver,
+    MatrixOperator,
+    Sparse,
+    norm,
+    require,
+)
+from conesplit_plugins.solvers.iterative import leading_eigenpairs
+
+_AUTO = Entry("linear_solver", "auto")
+
+
+class LinearBlock:
+    """θ(y) = −⟨b, y⟩ with the map y ↦ B* y, so that minimising it makes B T = b.
+
+    It solves for the change in y, which warm-starts an iterative solver; that solver reduces the
+    residual by `reduction`, or to the state's tolerance. A residual already within that tolerance
+    needs no solve at all (Sun, Toh and Yang, 2016, Remark 3).
+    """
+
+    def __init__(
+        self,
+        B: Array | Sparse | MatrixOperator,
+        b: Any = 0.0,
+        solver: LinearSolver | None = None,
+        reduction: float = 1e-3,
+    ) -> None:
+        self.operator = B if isinstance(B, MatrixOperator) else MatrixOperator(B)
+        self.size = self.operator.shape[0]
+        require(np.shape(b) in ((), (self.size,)), f"b must have {self.size} entries")
+        self.b, self.reduction = np.full(self.size, b, dtype=float), reduction
+        self.solver = solver or Context(BlockProblem({}, [])).build(_AUTO, self.operator)
+
+    def adjoint(self, w: Array) -> Array:
+        return self.operator.adjoint(w)
+
+    def fit(self, image: Array) -> Array:
+        """The y whose B* y is nearest to `image`."""
+        return self.solver.solve(self.operator.apply(image))[0]
+
+    def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        r = self.b - self.operator.apply(T)
+        if (size := norm(r)) > tol:
+            change, _ = self.solver.solve(r, None, tol or self.reduction * size)
+            T += self.operator.adjoint(change)
+            w += change / sigma
+
+
+class _Multiplier:
+    """Where a block's variable lives in an `Iterate`."""
+
+    covers: tuple[str, ...]
+
+    def load(self, point: Iterate) -> Array:
+        return point.y if "equality" in self.covers else point.y_ineq
+
+    def store(self, w: Array, point: Iterate) -> None:
+        self.load(point)[:] += w
+
+
+class RowBlock(LinearBlock, _Multiplier):
+    """Rows of a problem that must equal b."""
+
+    def __init__(self, covers: str, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.covers = (covers,)
+
+
+class SemiProximalBlock(_Multiplier):
+    """l ≤ A X ≤ u, with the semi-proximal term (σ/2)‖y − yᵏ‖² in the metric ρI − A A*.
+
+    For ρ = λmax(A A*) that leaves only a projection onto [l, u] (Sun, Toh and Yang, 2015, §4.2).
+    """
+
+    covers = ("inequality",)
+
+    def __init__(self, context: Context, operator: MatrixOperator, limits: Box) -> None:
+        self.context, self.operator, self.limits = context, operator, limits
+        self.size = operator.shape[0]
+
+    @cached_property
+    def rho(self) -> float:
+        largest = leading_eigenpairs(self.context, self.operator, 1)[0][0]
+        return 1.0001 * float(largest) or 1.0  # a margin for the eigenvalue's own error
+
+    def adjoint(self, w: Array) -> Array:
+        return self.operator.adjoint(w)
+
+    def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        v = self.operator.apply(T) - sigma * self.rho * w
+        y = (self.limits.project(v) - v) / (sigma * self.rho)
+        T += self.operator.adjoint(sigma * (y - w))
+        w[:] = y
+
+
+def equality(
+    context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3
+) -> RowBlock | None:
+    """y, the multiplier of A X = b. An iterative solver cuts each residual by `reduction`."""
+    rows, b = context.problem.equalities, context.problem.b
+    if not b.size:
+        return None
+    return RowBlock("equality", rows, b, context.build(linear_solver, rows), reduction)
+
+
+def inequality(
+    context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3
+) -> RowBlock | SemiProximalBlock | None:
+    """The inequalities' multiplier: solved for once they have slacks, and else semi-proximal."""
+    rows, limits = context.problem.inequalities, context.problem.limits
+    if not rows.shape[0]:
+        return None
+    if (limits.lower < limits.upper).any():
+        return SemiProximalBlock(context, rows, limits)
+    return RowBlock("inequality", rows, limits.lower, context.build(linear_solver, rows), reduction)

@@ -1,0 +1,134 @@
+"""Safeguarded Anderson acceleration of a sweep followed by a multiplier step."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from conesplit.plugin import Array, Context, Run, State, memory_limit, norm, require
+
+
+class History:
+    """Type-II Anderson extrapolation for z ↦ f, with the differences in single precision.
+
+    They only shape a correction that is itself of the size of the residual, so the lost digits do
+    not limit the accuracy, and half the memory traffic is saved.
+    """
+
+    def __init__(self, memory: int, size: int, regularisation: float) -> None:
+        self._residuals, self._images = np.empty((2, memory, size), dtype=np.float32)
+        self._gram, self._products = np.zeros((memory, memory)), np.zeros(memory)
+        self._regularisation = regularisation
+        self.clear()
+
+    def clear(self) -> None:
+        self._count = 0
+        self._last: tuple[Array, Array] | None = None
+
+    def extrapolate(self, f: Array, g: Array) -> Array | None:
+        """f − ΔF γ for the γ that minimises ‖g − ΔG γ‖, where g = f − z; None without a past."""
+        last, self._last = self._last, (f, g := g.astype(np.float32))
+        if last is None:
+            return None
+        slot = self._count % len(self._gram)
+        self._count += 1
+        k = min(self._count, len(self._gram))
+        np.subtract(f, last[0], out=self._images[slot], casting="same_kind")
+        change = np.subtract(g, last[1], out=self._residuals[slot])
+        self._gram[slot, :k] = self._gram[:k, slot] = products = self._residuals[:k] @ change
+        self._products[:k] += products
+        self._products[slot] = change @ g
+        gram = self._gram[:k, :k].copy()
+        gram.flat[:: k + 1] *= 1 + self._regularisation
+        _, gamma, failed = lapack.dposv(gram, self._products[:k])
+        if failed or not np.isfinite(gamma).all():
+            self.clear()
+            return None
+        return f - gamma.astype(np.float32) @ self._images[:k]
+
+
+class Anderson:
+    """Extrapolates from the last `memory` iterations, afresh whenever σ changes.
+
+    A step that multiplies the residual by more than `safeguard` is undone. The memory shrinks so
+    that the history takes at most `share` of the machine's.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        memory: int = 10,
+        safeguard: float = 2.0,
+        regularisation: float = 1e-6,
+        share: float = 0.1,
+    ) -> None:
+        require(memory > 0 and safeguard >= 1, "anderson: need memory > 0 and safeguard ≥ 1")
+        require(regularisation >= 0, "anderson: regularisation must not be negative")
+        self.memory, self.safeguard = memory, safeguard
+        self.regularisation, self.share = regularisation, share
+
+    def start(self, run: Run) -> None:
+        self._history: History | None = None
+        self._sigma = 0.0
+
+    def observe(self, run: Run) -> None:
+        state = run.state
+        if self._history is None:
+            self._coordinates = _Coordinates(state)
+        f = self._coordinates.read(state)
+        if self._history is None:
+            fits = int(self.share * memory_limit() / (8 * f.size))
+            self._history = History(max(1, min(self.memory, fits)), f.size, self.regularisation)
+        if state.sigma != self._sigma:
+            self._sigma = state.sigma
+            self._restart(self._history, f)
+            return
+        g = f - self._z
+        residual = norm(g)
+        if self._plain is not None and not residual <= self.safeguard * self._residual:
+            run.ledger.counts["extrapolations undone"] += 1
+            self._coordinates.write(state, self._plain)
+            self._restart(self._history, self._plain)
+            return
+        z = self._history.extrapolate(f, g)
+        self._z, self._plain, self._residual = (f, None, 0.0) if z is None else (z, f, residual)
+        if z is not None:
+            self._coordinates.write(state, z)
+
+    def _restart(self, history: History, z: Array) -> None:
+        history.clear()
+        self._z, self._residual = z, 0.0
+        self._plain: Array | None = None
+
+
+class _Coordinates:
+    """The least part of the state from which the next iteration follows.
+
+    The first block of a sweep forgets its own past. After a multiplier step of length 1, X is the
+    last block's point, and both follow from that block's input X − σB*w.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.names, self.last = state.order[1:], None
+        if self.names and norm(state.X - state.points[self.names[-1]]) <= 1e-13 * norm(state.T):
+            self.last = self.names.pop()
+
+    def read(self, state: State) -> Array:
+        if self.last is None:
+            head = state.X.copy()
+        else:
+            head = state.X - state.sigma * state.blocks[self.last].adjoint(state.w[self.last])
+        rest = [state.sigma * state.w[name] for name in self.names]
+        return np.concatenate([head, *rest]) if rest else head
+
+    def write(self, state: State, z: Array) -> None:
+        start = state.X.size
+        state.X[:] = z[:start]
+        for name in self.names:
+            w = state.w[name]
+            np.divide(z[start : start + w.size], state.sigma, out=w)
+            start += w.size
+        if self.last is not None:
+            w, block = state.w[self.last], state.blocks[self.last]
+            state.X += state.sigma * block.adjoint(w)
+            block.minimise(w, state.X, state.sigma, state.tol)
+        state.refresh()

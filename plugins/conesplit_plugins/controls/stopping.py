@@ -1,0 +1,98 @@
+"""Ending a run: on convergence, on a limit, or for lack of progress."""
+
+import math
+
+from conesplit.plugin import Context, Run, require
+
+
+class Stop:
+    """Looks at the estimated residuals, and has the driver verify them when they promise success.
+
+    Looks come at most `every` iterations apart, or `spacing` times the phase's age if that is
+    more, and sooner when the rate so far predicts the end. The estimate bounds X's distance from
+    the cone; `optimism` is the share of that bound expected, until a verification has measured it.
+    """
+
+    def __init__(
+        self, context: Context, *, every: int = 10, spacing: float = 0.05, optimism: float = 0.6
+    ) -> None:
+        require(every > 0 and spacing >= 0, "stop: need every > 0 and spacing ≥ 0")
+        self.every, self.spacing, self.optimism = every, spacing, optimism
+
+    def start(self, run: Run) -> None:
+        self._due = run.iteration + 1
+        self._last = run.iteration, math.inf
+        self._cone_share, self._correction = self.optimism, 1.0
+
+    def observe(self, run: Run) -> None:
+        if run.iteration < self._due:
+            return
+        estimate = run.measure().residuals
+        merit = self._merit(run)
+        if merit <= 1:
+            exact = run.verify()
+            if estimate.terms.get("cone"):
+                self._cone_share = exact.residuals.terms["cone"] / estimate.terms["cone"]
+            self._correction = 1.0
+            self._correction = min(exact.merit / max(self._merit(run), 1e-300), 100.0)
+            merit = exact.merit
+        self._due = run.iteration + self._wait(run, merit)
+        self._last = run.iteration, merit
+
+    def _merit(self, run: Run) -> float:
+        residuals, settings = run.measure().residuals, run.settings
+        eta = max(v * (self._cone_share if k == "cone" else 1) for k, v in residuals.terms.items())
+        return self._correction * max(eta / settings.tol, residuals.gap / settings.allowed_gap)
+
+    def _wait(self, run: Run, merit: float) -> int:
+        longest = max(self.every, int(self.spacing * (run.iteration - run.entered)))
+        then, before = self._last
+        if not 1 < merit < before < math.inf:
+            return longest if merit > 3 else min(longest, max(2, longest // 3))
+        remaining = (run.iteration - then) * math.log(merit) / math.log(before / merit)
+        return min(longest, max(math.ceil(remaining), longest // 4, 1))
+
+
+class Limits:
+    """Ends the run at the iteration limit, at the time limit, or when it is interrupted."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def start(self, run: Run) -> None:
+        pass
+
+    def observe(self, run: Run) -> None:
+        if self.context.expired():
+            status = "interrupted" if self.context.interrupted() else "time_limit"
+        elif run.iteration >= run.settings.max_iterations:
+            status = "iteration_limit"
+        else:
+            return
+        run.measure()
+        run.stop(status)
+
+
+class Stall:
+    """Gives up a phase that diverges, or whose best residual stays above `gain` times its record.
+
+    It waits `patience` iterations, or as long as the record took to reach if that is longer.
+    """
+
+    def __init__(self, context: Context, *, patience: int = 5000, gain: float = 0.9) -> None:
+        require(patience > 0 and 0 < gain <= 1, "stall: need patience > 0 and gain in (0, 1]")
+        self.patience, self.gain = patience, gain
+
+    def start(self, run: Run) -> None:
+        self._record, self._since = math.inf, run.iteration
+
+    def observe(self, run: Run) -> None:
+        now = run.latest
+        if now is None or now.iteration != run.iteration:
+            return
+        if now.merit < self.gain * self._record:
+            self._record, self._since = now.merit, run.iteration
+        elif not math.isfinite(now.merit):
+            run.give_up("the iterates diverge")
+        elif (idle := run.iteration - self._since) >= max(self.patience, self._since - run.entered):
+            run.give_up(f"no progress in {idle} iterations")

@@ -1,0 +1,64 @@
+"""What a spec's `when` can ask about a problem."""
+
+from conesplit import BlockProblem, CompositeProblem, Problem
+from conesplit.plugin import Context
+from conesplit_plugins.blocks.easy import find_easy_sets
+
+# Up to this many rows, A A* can be factorised whatever its pattern.
+_FEW = 2000
+
+
+def conic(context: Context) -> bool:
+    """It is a conic `Problem`, with either objective."""
+    return isinstance(context.form, Problem)
+
+
+def linear(context: Context) -> bool:
+    """It is a conic problem with a linear objective."""
+    return conic(context) and context.problem.G is None
+
+
+def least_squares(context: Context) -> bool:
+    """It is a conic problem with the least-squares objective."""
+    return conic(context) and context.problem.G is not None
+
+
+def block_form(context: Context) -> bool:
+    """It is a `BlockProblem`."""
+    return isinstance(context.form, BlockProblem)
+
+
+def composite(context: Context) -> bool:
+    """It is a `CompositeProblem`."""
+    return isinstance(context.form, CompositeProblem)
+
+
+def bounded(context: Context) -> bool:
+    """It has elementwise bounds."""
+    return conic(context) and context.problem.box is not None
+
+
+def inequalities(context: Context) -> bool:
+    """It has inequalities."""
+    return conic(context) and context.problem.A_ineq.shape[0] > 0
+
+
+def many_inequalities(context: Context) -> bool:
+    """Its inequalities number over 2,000 and outnumber its equalities."""
+    return conic(context) and context.problem.A_ineq.shape[0] > max(_FEW, context.problem.b.size)
+
+
+def easy_sets(context: Context) -> bool:
+    """It declares two easy sets, or its equalities share no entry."""
+    return conic(context) and find_easy_sets(context.problem) is not None
+
+
+def fixed_trace(context: Context) -> bool:
+    """Its first easy set fixes the trace."""
+    sets = context.problem.structure.easy_sets if conic(context) else None
+    return sets is not None and sets.trace is not None
+
+
+def face(context: Context) -> bool:
+    """It declares a face of the cone that holds every feasible point."""
+    return conic(context) and context.problem.structure.face is not None

@@ -1,0 +1,80 @@
+"""Projection onto a product of cones."""
+
+import numpy as np
+
+from conesplit import PSD
+from conesplit.plugin import Array, Context, require
+from conesplit_plugins.projectors.jacobians import Derivative, linearise
+from conesplit_plugins.projectors.spectral import SpectralProjector
+from conesplit_plugins.projectors.subspace import Tracking
+
+
+class ExactProjector:
+    """The reference projection: a full eigendecomposition of every block, equal blocks batched."""
+
+    def __init__(self, context: Context) -> None:
+        self.space = context.problem.space
+
+    def project(self, x: Array, out: Array | None = None) -> Array:
+        if out is None:
+            return self.space.project(x)
+        out[:] = self.space.project(x)
+        return out
+
+    def linearise(self, x: Array) -> tuple[Array, Derivative]:
+        point, parts = np.empty_like(x), []
+        for cone, where in self.space.groups:
+            point[where], derivative = linearise(cone, x[where])
+            parts.append((where, derivative))
+
+        def apply(h: Array) -> Array:
+            if len(self.space.cones) == 1:
+                return parts[0][1](h[None])[0]
+            image = np.empty_like(h)
+            for where, derivative in parts:
+                image[where] = derivative(h[where])
+            return image
+
+        def diagonal() -> Array:
+            entries = np.empty_like(x)
+            for where, derivative in parts:
+                entries[where] = derivative.diagonal()
+            return entries
+
+        return point, Derivative(apply, diagonal)
+
+
+class TunedProjector(ExactProjector):
+    """Follows the smaller spectral side of each large PSD block from call to call.
+
+    Its error is at most `accuracy` times the change in its input since the last call, so it
+    vanishes as a method converges; 0 makes every call exact. Blocks of order below `batch_below`
+    are decomposed in batches. At most `refresh` calls pass between full decompositions.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        accuracy: float = Tracking().accuracy,
+        refresh: int = Tracking().refresh,
+        batch_below: int = 40,
+    ) -> None:
+        super().__init__(context)
+        require(0 <= accuracy < 1, "tuned: accuracy must be in [0, 1)")
+        self.tracking = Tracking(accuracy=accuracy, refresh=refresh)
+        large = {c for c in self.space.cones if type(c) is PSD and c.size >= batch_below}
+        self._batched = [(cone, where) for cone, where in self.space.groups if cone not in large]
+        self._tracked = [
+            (SpectralProjector(cone, self.tracking, context.ledger.counts), where)
+            for cone, where in self.space
+            if isinstance(cone, PSD) and cone in large
+        ]
+
+    def project(self, x: Array, out: Array | None = None) -> Array:
+        out = np.empty_like(x) if out is None else out
+        for projector, where in self._tracked:
+            projector.project(x[where], out[where])
+        for cone, index in self._batched:
+            out[index] = cone.project(x[index])
+        return out

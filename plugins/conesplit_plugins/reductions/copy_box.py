@@ -1,0 +1,66 @@
+"""Moving the box onto a copy of the bounded entries."""
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from conesplit import Box, Free, Problem
+from conesplit.plugin import Context, Iterate, require
+from conesplit_plugins.reductions.slacks import widened
+
+
+def copy_box(context: Context, *, alpha: float = 1.0) -> "CopyBox | None":
+    """X ∈ box becomes X = αV with αV ∈ box, so that cone and box act on separate coordinates.
+
+    This gives the standard form of the HPE papers, and eq. 4.7 of Sun, Toh and Yang (2015) with
+    D = αI.
+    """
+    require(alpha > 0, "copy-box: alpha must be positive")
+    require(context.problem.G is None, "copy-box is not for least squares")
+    box = context.problem.box
+    bounded = box and (np.isfinite(box.lower) | np.isfinite(box.upper)).any()
+    return CopyBox(context.problem, box, alpha) if box and bounded else None
+
+
+class CopyBox:
+    def __init__(self, old: Problem, box: Box, alpha: float) -> None:
+        self._old, self._alpha = old, alpha
+        self._copied = copied = np.flatnonzero(np.isfinite(box.lower) | np.isfinite(box.upper))
+        n, k = old.space.dimension, copied.size
+        pick = sparse.eye_array(n, format="csr")[copied]
+        links = sparse.hstack([pick, -alpha * sparse.eye_array(k)]) / np.hypot(1, alpha)
+        # Taking the links out of the old rows makes the two sets of rows orthogonal, so that
+        # A A* gains only an identity block.
+        rows = widened(old.A, k)
+        self._overlap = rows @ links.T
+        free = Box.unbounded(n)
+        self.problem = Problem(
+            [*old.space.cones, Free(k)],
+            np.append(old.C, np.zeros(k)),
+            sparse.vstack([rows - self._overlap @ links, links]),
+            np.append(old.b, np.zeros(k)),
+            A_ineq=widened(old.A_ineq, k),
+            limits=old.limits,
+            box=Box(
+                np.append(free.lower, box.lower[copied] / alpha),
+                np.append(free.upper, box.upper[copied] / alpha),
+            ),
+            maximise=old.maximise,
+            offset=old.offset,
+        )
+
+    def forward(self, point: Iterate) -> Iterate:
+        alpha, Z = self._alpha, point.Z[self._copied]
+        return attrs.evolve(
+            point,
+            X=np.append(point.X, point.X[self._copied] / alpha),
+            y=np.append(point.y, np.hypot(1, alpha) * Z + self._overlap.T @ point.y),
+            S=np.append(point.S, 0 * Z),
+            Z=np.append(0 * point.Z, alpha * Z),
+        )
+
+    def backward(self, point: Iterate) -> Iterate:
+        n = self._old.space.dimension
+        Z = np.zeros(n)
+        Z[self._copied] = point.Z[n:] / self._alpha
+        return attrs.evolve(point, X=point.X[:n], y=point.y[: self._old.b.size], S=point.S[:n], Z=Z)

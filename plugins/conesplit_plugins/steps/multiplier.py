@@ -1,0 +1,64 @@
+"""The multiplier step of the augmented Lagrangian method."""
+
+import numpy as np
+
+from conesplit import CompositeProblem
+from conesplit.plugin import Context, State, norm, require
+
+
+def require_multiplier(context: Context) -> None:
+    """Refuse the problems in which X is not a multiplier that may be stepped."""
+    form = context.form
+    require(
+        getattr(form, "G", None) is None,
+        "this method is for a linear objective; use abcd or auto for least squares",
+    )
+    require(
+        not (isinstance(form, CompositeProblem) and form.lipschitz),
+        "this method is for a linear objective; use hpe or auto for a smooth one",
+    )
+
+
+class Multiplier:
+    """X ← X + τσ(Σ Bᵢ* wᵢ − c).
+
+    A τ above `safe` follows Remark 2.3 of Sun, Toh and Yang (2015): it shrinks by `shrink`,
+    towards `safe`, at each iteration k whose squared change exceeds c₀ k^−1.2. Here c₀ is
+    `allowance` times the first such change.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        tau: float = 1.618,
+        safe: float = 1.618,
+        shrink: float = 0.99,
+        allowance: float = 10.0,
+    ) -> None:
+        require_multiplier(context)
+        require(0 < tau < np.inf and safe > 0, "multiplier: tau and safe must be positive")
+        require(0 < shrink < 1, "multiplier: shrink must be between 0 and 1")
+        self.initial, self.safe, self.shrink, self.allowance = tau, safe, shrink, allowance
+
+    def start(self, state: State) -> None:
+        self.tau, self._k, self._c0 = self.initial, 0, 0.0
+        self._step = np.empty_like(state.X)
+
+    def advance(self, state: State) -> None:
+        if self.tau > self.safe:
+            self._safeguard(state)
+        step = np.subtract(state.T, state.X, out=self._step)
+        if self.tau != 1:
+            step *= self.tau
+        state.X += step
+        state.T += step
+
+    def _safeguard(self, state: State) -> None:
+        # The blocks after the first have moved T from the first block's point by σ times their change.
+        moved = norm(state.T - state.points[state.order[0]]) / state.sigma if state.order else 0.0
+        change = moved**2 + state.dual_residual() ** 2 / self.tau
+        self._k += 1
+        self._c0 = self._c0 or self.allowance * change
+        if change > self._c0 * self._k**-1.2:
+            self.tau = max(self.shrink * self.tau, self.safe)

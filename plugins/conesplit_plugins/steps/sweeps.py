@@ -1,0 +1,46 @@
+"""Passes over the blocks of the augmented Lagrangian."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from conesplit.plugin import Context, State
+
+
+class Sweep:
+    """Minimise in each block of `order` in turn. Blocks that the problem lacks are left out."""
+
+    def __init__(self, context: Context, *, order: Sequence[str]) -> None:
+        self.order = [name for name, _ in groupby(context.use_blocks(order))]
+
+    def start(self, state: State) -> None:
+        pass
+
+    def advance(self, state: State) -> None:
+        for name in self.order:
+            state.minimise(name)
+
+
+class SymmetricGaussSeidel(Sweep):
+    """Sweep `order` backwards to its first block, and forwards again.
+
+    If all blocks but the first are linear, this minimises in all of them at once with the proximal
+    term U D⁻¹ U* (Sun, Toh and Yang, 2016, Proposition 2.3).
+    """
+
+    def __init__(self, context: Context, *, order: Sequence[str]) -> None:
+        super().__init__(context, order=[*reversed(order), *order])
+
+
+class Jacobi(Sweep):
+    """Move the q blocks of `order` at once, from the majorisation ‖Σ aᵢ‖² ≤ q Σ ‖aᵢ‖².
+
+    This is the proximal gradient step of Sun, Toh and Yang (2016), eq. 42.
+    """
+
+    def advance(self, state: State) -> None:
+        gradient, sigma = state.T.copy(), len(self.order) * state.sigma
+        for name in self.order:
+            state.T[:] = gradient
+            state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
+            state.record(name)
+        state.refresh()
