@@ -1,44 +1,161 @@
 """Reading files as people save them, and writing them atomically."""
 
+import codecs
 import gzip
+import io
 import os
-import tempfile
+import re
+import secrets
+import stat
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from conesplit.errors import InputError
+from conesplit.memory import require_memory
+
+# A gzipped file may unpack to _UNPACK_LIMIT bytes, and past _UNPACK_FREE at no more than
+# _UNPACK_RATIO to one. The ratio stops a file that understates its size before it does harm.
+_UNPACK_LIMIT, _UNPACK_FREE, _UNPACK_RATIO = 2**30, 2**25, 200
+_BEST_DEFLATE_RATIO = 1032
+# Parsing a file holds about this many times its size.
+_READING_COPIES = 8
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_TYPOGRAPHY = {
+    re.compile("[\ufeff\u200b\u200e\u200f\u2060]"): "",
+    re.compile("[\xa0\u2000-\u200a\u202f\u3000]"): " ",
+    re.compile(r"\u2212|(?<!\w)\u2013(?=\.?\d)"): "-",
+}
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """A file's contents, unpacked if it is gzipped."""
+    """A file's contents, unpacked if it is gzipped. An empty file is refused."""
+    with _blaming(path, "cannot be read"):
+        status = _path(path).stat()
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+            raise InputError(f"is a {_kind(status)}, not a file", path)
+        try:
+            require_memory(_READING_COPIES * status.st_size, "reading this file")
+            data = Path(path).read_bytes()
+            data = _unpack(data) if data.startswith(b"\x1f\x8b") else data
+        except InputError as error:
+            raise InputError(error.cause, path) from None
+    if not data:
+        raise InputError("the file is empty", path)
+    return data
+
+
+def _unpack(data: bytes) -> bytes:
+    limit = f"{_UNPACK_LIMIT / 2**30:g} GiB, and {_UNPACK_RATIO} times the packed size"
+    stated = int.from_bytes(data[-4:], "little")
+    if _UNPACK_LIMIT < stated <= _BEST_DEFLATE_RATIO * len(data):
+        cause = f"unpacks to {stated / 2**30:.3g} GiB, unless it is cut short"
+        raise InputError(f"{cause}; the limit is {limit}, so unpack it first")
+    source, target = io.BytesIO(data), io.BytesIO()
     try:
-        data = Path(path).read_bytes()
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except OSError as error:
-        raise InputError(error.strerror or str(error), path) from None
+        with gzip.GzipFile(fileobj=source) as file:
+            while target.write(file.read(2**20)):
+                allowed = max(_UNPACK_FREE, _UNPACK_RATIO * source.tell())
+                if target.tell() > min(allowed, _UNPACK_LIMIT):
+                    raise InputError(f"unpacks past the limit of {limit}; unpack it first")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzipped data are damaged or cut short: {error}") from None
+    return target.getvalue()
 
 
 def decode(data: bytes) -> str:
-    """Bytes as text with plain newlines."""
-    return data.decode("utf-8-sig", "replace").replace("\r\n", "\n")
+    """Bytes as text, with plain newlines, spaces and minus signs. It never fails.
+
+    The encoding is the one that a byte-order mark names, else UTF-16 if zero bytes show it, else
+    UTF-8 if that fits, else Windows-1252. Numbers read the same in every legacy code page.
+    """
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if encoding is None and 8 * abs(even - odd) > len(data[:4096]):
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    if not text.isascii():
+        for pattern, plain in _TYPOGRAPHY.items():
+            text = pattern.sub(plain, text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    return decode(read_bytes(path))
+    """A file's text; see `read_bytes` and `decode`. A blank or binary file is refused."""
+    text = decode(read_bytes(path))
+    if not text or text.isspace():
+        raise InputError("the file is empty", path)
+    if (zero := text.find("\0")) >= 0:
+        raise InputError("holds binary data, not text", path, text.count("\n", 0, zero) + 1)
+    return text
 
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
-    handle, draft = tempfile.mkstemp(dir=Path(path).parent)
-    with os.fdopen(handle, "wb") as file:
+    """A file that takes the place of `path` only once it is complete and on disk.
+
+    A symbolic link is followed, and a file that is replaced keeps its permissions.
+    """
+    with _draft(path) as (file, draft, target):
+        with suppress(OSError):
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
         yield file
-    Path(draft).replace(path)
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
+        draft.replace(target)
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
-    """Raise `InputError` now if `atomic_write` would fail later."""
-    if not os.access(Path(path).parent, os.W_OK):
-        raise InputError("cannot be written", path)
+    """Raise `InputError` now if `atomic_write` would fail later, by writing a draft."""
+    with _draft(path) as (file, _, _):
+        file.write(b"\0")
+
+
+@contextmanager
+def _draft(path: str | os.PathLike[str]) -> Iterator[tuple[BinaryIO, Path, Path]]:
+    """An open draft beside the real target, with both paths. No draft is left behind."""
+    with _blaming(path, "cannot be written"):
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG((status := _path(path).stat()).st_mode):
+                raise InputError(f"is a {_kind(status)}, not a file", path)
+            if not os.access(path, os.W_OK):
+                raise InputError("cannot be written: the file is read-only", path)
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".conesplit-{secrets.token_hex(8)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                yield file, draft, target
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _path(path: str | os.PathLike[str]) -> Path:
+    if "\0" in os.fspath(path):
+        raise InputError(f"{os.fspath(path)!r} is not a file name")
+    return Path(path)
+
+
+def _kind(status: os.stat_result) -> str:
+    return "directory" if stat.S_ISDIR(status.st_mode) else "device, pipe or socket"
+
+
+@contextmanager
+def _blaming(path: str | os.PathLike[str], failure: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{failure}: {error.strerror or error}", path) from None

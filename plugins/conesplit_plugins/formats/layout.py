@@ -28,17 +28,13 @@ class Layout:
         return self.starts[block] + self.is_matrix[block] * above + np.maximum(i, j)
 
 
-def packed(value: Array, i: Array, j: Array) -> Array:
-    """The packed value of an entry that fills both mirror positions."""
-    return np.where(i == j, value, ROOT2 * value)
-
-
 def rotation(dimension: int, heads: Array) -> Sparse:
     """The symmetric orthogonal map (p, q) ↦ (p + q, p − q)/√2 at each head and the entry after.
 
     It takes the rotated cone 2pq ≥ ‖u‖², p, q ≥ 0 to the second-order cone, and back.
     """
-    diagonal, beside = np.ones(dimension), np.zeros(dimension)
-    diagonal[heads], diagonal[heads + 1], beside[heads] = 1 / ROOT2, -1 / ROOT2, 1 / ROOT2
-    upper = sparse.diags_array(beside[:-1], offsets=1, shape=(dimension, dimension))
-    return sparse.csr_array(sparse.diags_array(diagonal) + upper + upper.T)
+    k, diagonal = np.arange(dimension), np.ones(dimension)
+    diagonal[heads], diagonal[heads + 1] = 1 / ROOT2, -1 / ROOT2
+    where = np.concatenate([k, heads, heads + 1]), np.concatenate([k, heads + 1, heads])
+    values = np.append(diagonal, np.full(2 * heads.size, 1 / ROOT2))
+    return sparse.csr_array((values, where), shape=(dimension, dimension))

@@ -8,9 +8,11 @@ from contextlib import suppress
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from conesplit import InputError
-from conesplit.plugin import Array
+from conesplit.plugin import Array, Sparse
+from conesplit_plugins.formats.layout import ROOT2
 
 # Lines are parsed this many at a time, which bounds both the memory and the search for a fault.
 _BATCH = 50_000
@@ -133,16 +135,30 @@ class Table:
             self.refuse(bad, f"{name} = {column[row]:.15g} is out of range ({known})")
         return column.astype(np.intp) - first
 
-    def distinct(self, rows: Array, columns: Array, lower: Array | None = None) -> Array:
-        """Which entries to keep. A repeat is refused, unless it is the equal mirror image.
+    def matrix(self, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+        """The values as a sparse matrix, packed if the table has an `i` and a `j`.
 
-        `lower` marks the entries that were given below the diagonal.
+        A repeated entry is refused, unless it is the equal mirror image of the first.
         """
+        value, lower = self.columns["value"], np.zeros(rows.size, bool)
+        if "i" in self.columns:
+            i, j = self.columns["i"], self.columns["j"]
+            value, lower = np.where(i == j, value, ROOT2 * value), i > j
+        matrix = sparse.csr_array((value, (rows, columns)), shape=shape)
+        if matrix.nnz == value.size:
+            return matrix
+        keep = self._distinct(rows, columns, lower)
+        return sparse.csr_array((value[keep], (rows[keep], columns[keep])), shape=shape)
+
+    def _distinct(self, rows: Array, columns: Array, lower: Array) -> Array:
         order = np.lexsort((columns, rows))
         same = np.flatnonzero((np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0))
         first, second, value = order[same], order[same + 1], self.columns["value"]
-        mirrored = np.zeros(same.size, bool) if lower is None else lower[first] != lower[second]
-        bad = ~mirrored | (value[first] != value[second]) | np.isin(first, second)
+        bad = (
+            (lower[first] == lower[second])
+            | (value[first] != value[second])
+            | np.isin(first, second)
+        )
         if bad.any():
             lines = [self.line(int(side[bad][second[bad].argmin()])) for side in (first, second)]
             cause = f"lines {lines[0]} and {lines[1]} give the same entry; keep one of them"

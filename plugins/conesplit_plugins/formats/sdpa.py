@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
 from conesplit import PSD, InputError, Nonnegative, Problem, Space
-from conesplit.plugin import Array, decode, read_text
-from conesplit_plugins.formats.layout import Layout, packed
+from conesplit.plugin import Array, Sparse, decode, read_text
+from conesplit_plugins.formats.layout import Layout
 from conesplit_plugins.formats.lines import Lines, Table, is_number, shown
 
 _BLANKS = bytes.maketrans(b",(){}", b"     ")
@@ -89,18 +88,12 @@ def _words(lines: Lines, count: int, what: str) -> Iterator[bytes]:
         yield from numbers
 
 
-def _matrices(table: Table, layout: Layout, m: int) -> sparse.csr_array:
+def _matrices(table: Table, layout: Layout, m: int) -> Sparse:
     """F₀ to Fₘ, packed, as rows."""
     row, block = table.index("matrix", 0, m + 1), table.index("block", 1, layout.sizes.size)
     i, j = (table.index(name, 1, layout.sizes[block]) for name in "ij")
     table.refuse((i != j) & ~layout.is_matrix[block], "an off-diagonal entry in a diagonal block")
-    column = layout.position(block, i, j)
-    value = packed(table.columns["value"], i, j)
-    F = sparse.csr_array((value, (row, column)), shape=(m + 1, layout.dimension))
-    if F.nnz < value.size:
-        keep = table.distinct(row, column, i > j)
-        F = sparse.csr_array((value[keep], (row[keep], column[keep])), shape=F.shape)
-    return F
+    return table.matrix(row, layout.position(block, i, j), (m + 1, layout.dimension))
 
 
 def _check_end(lines: Lines, matrices: Array, c: Array, complete: bool) -> None:

@@ -1,0 +1,38 @@
+"""The `convert` command."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from conesplit import InputError, read
+from conesplit.plugin import parse_assignments, require, require_writable
+from conesplit_plugins.formats.writing import write_sdpa
+
+_OTHER_FORMATS = (".mat", ".cbf", ".npz", ".sol")
+
+
+class Convert:
+    """Write any problem as a sparse SDPA file, for other solvers."""
+
+    def configure(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("file", type=Path, metavar="FILE", help="a general problem, or an instance of a class")
+        # With nargs="?", argparse would not look for it after an option.
+        add("target", type=Path, metavar="OUT", help="the .dat-s or .dat-s.gz").required = False
+        add("--out", type=Path, metavar="OUT", help="the same as the second argument")
+        add("--problem", metavar="NAME", help="the problem class of FILE")
+        explanation = "an option of the problem class or format; may be repeated"
+        add("--param", action="append", default=[], metavar="KEY=VALUE", help=explanation)
+        add("--least-squares", action="store_true", help="write the least-squares form")
+
+    def run(self, arguments: Namespace) -> int:
+        require(bool(arguments.target) != bool(arguments.out), "name one file to write")
+        source, out = arguments.file, arguments.target or arguments.out
+        if out.name.lower().removesuffix(".gz").endswith(_OTHER_FORMATS):
+            raise InputError("convert writes SDPA files, so end the name in .dat-s", out)
+        require_writable(out)
+        if out.exists() and source.exists() and out.samefile(source):
+            raise InputError("is the input, and would be overwritten", out)
+        problem = read(source, arguments.problem, parse_assignments(arguments.param))
+        note = write_sdpa(problem.least_squares() if arguments.least_squares else problem, out)
+        print(f"Wrote {out}. {note}")
+        return 0
