@@ -1,5 +1,6 @@
 """The files that `solve` writes: checked before the solve, and each tried after it."""
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import attrs
 
 from conesplit import InputError, Problem, Result, save_result
 from conesplit.plugin import require_writable
-from conesplit_plugins import formats
+from conesplit_plugins.formats import write_sol
 from conesplit_plugins.reporting.plots import plot, require_plottable
 
 
@@ -39,19 +40,11 @@ class Outputs:
         if self.plot:
             require_plottable(self.plot)
 
-    def check_problem(self, problem: Problem) -> None:
-        """Refuse a format that cannot hold this problem's answer."""
-        if self._sol:
-            try:
-                formats.require_sol(problem)
-            except InputError as error:
-                raise InputError(error.cause, self._sol) from None
-
     def write(self, problem: Problem, result: Result, tol: float) -> None:
         """Write every file that can be written, and then raise `InputError` for the others."""
         writers: dict[Path, Callable[[Path], object]] = {}
         if self._sol:
-            writers[self._sol] = lambda path: formats.write_sol(problem, result, path)
+            writers[self._sol] = lambda path: write_sol(problem, result, path)
         elif self.out:
             writers[self.out] = lambda path: save_result(result, path)
         if self.plot:
@@ -71,4 +64,4 @@ def _same(one: Path, other: Path) -> bool:
     try:
         return one.samefile(other)
     except OSError:
-        return one.absolute() == other.absolute()
+        return os.path.realpath(one) == os.path.realpath(other)

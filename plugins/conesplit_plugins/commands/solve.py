@@ -64,7 +64,6 @@ class Solve:
         outputs = Outputs(arguments.out, arguments.plot, arguments.checkpoint)
         outputs.check([named, *_inputs(arguments)], arguments.warm_start)
         problem = _problem(arguments)
-        outputs.check_problem(problem)
         with interruptible() as interrupt:
             given |= {"interrupt": interrupt, "checkpoint": outputs.checkpoint}
             solver = Solver(problem, spec, verbose=not arguments.quiet, **given)

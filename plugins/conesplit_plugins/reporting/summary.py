@@ -5,10 +5,9 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from conesplit import Problem, Result
-from conesplit_plugins import formats
+from conesplit.plugin import Array
+from conesplit_plugins.formats import dimacs_errors
 
 _OUTCOMES = {
     "infeasible": "No point meets the constraints; the verified certificate is in the result.",
@@ -54,10 +53,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _dimacs_errors(problem: Problem | None, result: Result) -> list[float]:
-    if not isinstance(problem, Problem) or result.certificate:
-        return []
-    return [float(error) for error in formats.dimacs_errors(problem, result) or ()]
+def _dimacs_errors(problem: Problem | None, result: Result) -> tuple[float, ...]:
+    """They measure a point of a linear problem without elementwise bounds."""
+    if not isinstance(problem, Problem) or problem.box or problem.G is not None:
+        return ()
+    return () if result.certificate else dimacs_errors(problem, result)
 
 
 def _accuracy(result: Result, problem: Problem | None) -> Iterator[tuple[str, str]]:
@@ -86,7 +86,7 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
         yield "rounded", _beginning(result.rounded)
 
 
-def _beginning(answer: np.ndarray[Any, Any], width: int = 56) -> str:
+def _beginning(answer: Array, width: int = 56) -> str:
     entries = " ".join(f"{entry:.6g}" for entry in answer.ravel()[:width].tolist())
     more = f" ... ({answer.size:,} entries)"
     return textwrap.shorten(entries, width + len(more), placeholder=more) or "empty"
