@@ -61,15 +61,16 @@ def _refutation(problem: Problem, certificate: Certificate) -> dict[str, Any]:
 
 
 def _usable(problem: Problem, point: Iterate, tol: float) -> dict[str, Any]:
-    bound, instance = safe_bound(problem, point), problem.instance
+    instance, unpack = problem.instance, problem.space.unpack
     if instance is None:
-        return {"bound": bound}
+        return {"bound": safe_bound(problem, point)}
+    bound = instance.bound(unpack(point.X)) if instance.dual else safe_bound(problem, point)
     bound = None if bound is None else instance.value(bound)
-    rounded = instance.round(problem.space.unpack(point.X))
+    rounded = instance.round(unpack(point.S if instance.dual else point.X))
     if rounded is None:
         return {"bound": bound}
     cost, proven = float(instance.cost(rounded)), False
     if bound is not None:
-        room = bound - cost if problem.maximise else cost - bound
+        room = bound - cost if problem.maximise != instance.dual else cost - bound
         proven = room < 1 if instance.integral else room <= tol * abs(cost)
     return {"bound": bound, "rounded": rounded, "rounded_objective": cost, "proven_optimal": proven}

@@ -37,3 +37,16 @@ class Instance(ABC):
     def value(self, relaxed: float) -> float:
         """The cost that a value of the relaxation stands for. It must be increasing."""
         return relaxed
+
+    @property
+    def dual(self) -> bool:
+        """Whether `relax` states the dual of the relaxation, as a sum-of-squares program does.
+
+        Answers then live in S: `round` is given its blocks and `lift` returns them. The original
+        problem has the opposite sense, and only `bound` can bound it.
+        """
+        return False
+
+    def bound(self, X: Sequence[Array]) -> float | None:
+        """For a `dual` instance, a bound on the relaxation that holds whatever the blocks are."""
+        return None

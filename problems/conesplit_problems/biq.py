@@ -86,7 +86,7 @@ class BIQClass:
     def read(self, path: Path) -> BIQ:
         head, *lines = content_lines(read_text(path))
         n, count = header(head, "variables entries")
-        table = entries(lines, n)
+        table = entries(lines, (n, n))
         require_count(head, count, len(table))
         return self.kind(mirrored(table, lines, n))
 

@@ -59,6 +59,13 @@ def symmetric(value: Any, name: str) -> Array:
     return (M + M.T) / 2
 
 
+def marked_pairs(marks: Any, n: int, name: str) -> Array:
+    """The pairs of distinct indices that have a nonzero in either triangle."""
+    marked = np.zeros((n, n), bool) if marks is None else square(marks, name) != 0
+    require(len(marked) == n, f"{name} must have order {n}, not {len(marked)}")
+    return (marked | marked.T) & ~np.eye(n, dtype=bool)
+
+
 def whole(value: Any, name: str, least: int, most: int | None = None) -> int:
     """A whole number within limits."""
     limits = f"at least {least}" if most is None else f"from {least} to {most}"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from conesplit import PSD, Problem
-from conesplit.plugin import Array, EasySets, Face, Instance, Structure, read_text, require
+from conesplit.plugin import Array, EasySets, Face, Instance, Structure, require
 from conesplit_problems.checks import finite_array, require_order, symmetric, whole
+from conesplit_problems.matrices import read_matrix
 from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
 
@@ -17,7 +18,7 @@ _LLOYD_STEPS = 20
 
 
 class Clustering(Instance):
-    """Split points, one a row, into k clusters with the least sum of squared distances to the means.
+    """Split points, one a row, into k clusters with the least squared distance to their means.
 
     With `affinity`, `data` is the symmetric matrix W itself, in place of PPᵀ. The relaxation
     minimises tr W − ⟨W, X⟩ subject to Xe = e, tr X = k, X ⪰ 0, X ≥ 0. An answer is a label a point.
@@ -132,14 +133,26 @@ class _Partition:
 
 
 class ClusteringClass:
-    """k-means clustering of a table of points, one a row, into `k` clusters."""
+    """k-means clustering of a table of points, one a row, into `k` clusters.
 
-    def __init__(self, *, k: int) -> None:
-        self.k = k
+    Columns of text are left out, and so are those in `ignore`: names, numbers from 1, or −1 for
+    the last. `header` says that the first row of numbers names the columns. With `affinity` the
+    file holds the symmetric matrix W instead of points.
+    """
+
+    def __init__(
+        self,
+        *,
+        k: int,
+        ignore: Sequence[int | str] = (),
+        header: bool = False,
+        affinity: bool = False,
+    ) -> None:
+        self.k, self.ignore, self.header, self.affinity = k, ignore, header, affinity
 
     def read(self, path: Path) -> Clustering:
-        rows = [line.split(",") for line in read_text(path).split()]
-        return Clustering([[float(x) for x in row if not x[0].isalpha()] for row in rows], self.k)
+        data = read_matrix(path, ignore=self.ignore, header=self.header)
+        return Clustering(data, self.k, affinity=self.affinity)
 
     def samples(self) -> Iterator[Clustering]:
         points = np.random.default_rng(0).standard_normal((8, 2))

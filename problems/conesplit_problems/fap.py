@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from conesplit import PSD, Box, InputError, Problem
-from conesplit.plugin import Array, EasySets, Instance, Structure, read_text, require
-from conesplit_problems.checks import is_integral, square, symmetric, whole
+from conesplit.plugin import Array, EasySets, Instance, Structure, read_text
+from conesplit_problems.checks import is_integral, marked_pairs, symmetric, whole
 from conesplit_problems.records import content_lines, entries, header, mirrored, require_count
 from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import diagonal_rows
@@ -29,10 +29,11 @@ class FAP(Instance):
 
     def __init__(self, weights: Any, k: int, *, hard: Any = None, edges: Any = None) -> None:
         W = symmetric(weights, "the weight matrix")
+        np.fill_diagonal(W, 0.0)
         self.k = whole(k, "the number of frequencies", 2, 10**9)
-        self.hard = _pairs(hard, len(W), "hard")
-        self.edges = _pairs(W, len(W), "weights") | _pairs(edges, len(W), "edges") | self.hard
-        self.weights: Array = W * (self.edges & ~self.hard)
+        self.hard = marked_pairs(hard, len(W), "hard")
+        self.edges: Array = (W != 0) | marked_pairs(edges, len(W), "edges") | self.hard
+        self.weights: Array = W * ~self.hard
 
     def relax(self) -> Problem:
         cone, k, W = PSD(n := len(self.weights)), self.k, self.weights
@@ -68,15 +69,8 @@ class FAP(Instance):
         return is_integral(self.weights)
 
 
-def _pairs(marks: Any, n: int, name: str) -> Array:
-    """The pairs of distinct vertices that have a nonzero in either triangle."""
-    marked = np.zeros((n, n), bool) if marks is None else square(marks, name) != 0
-    require(len(marked) == n, f"{name} has order {len(marked)}, and the weight matrix {n}")
-    return (marked | marked.T) & ~np.eye(n, dtype=bool)
-
-
 def _greedy_plans(W: Array, X: Array, k: int) -> Array:
-    """Vertices, the most constrained first, join the frequency that is cheapest and nearest in X."""
+    """Vertices, the most constrained first, join the frequency that is cheap and near in X."""
     n, starts = len(W), np.arange(_STARTS)
     orders = np.argsort(-W.sum(axis=1) * seeded().uniform(0.7, 1.0, (_STARTS, n)), axis=1)
     guided = W - np.median(np.abs(W)) * X
@@ -121,7 +115,7 @@ class FAPClass:
     def read(self, path: Path) -> FAP:
         head, *lines = content_lines(read_text(path))
         n, count, k = header(head, "vertices edges frequencies")
-        table = entries(lines, n)
+        table = entries(lines, (n, n))
         require_count(head, count, len(table))
         if (loops := table[:, 0] == table[:, 1]).any():
             raise InputError("an edge joins a vertex to itself", line=lines[loops.argmax()][0])

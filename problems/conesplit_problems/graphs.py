@@ -14,6 +14,7 @@ from conesplit_problems.records import (
     entries,
     header,
     mirrored,
+    plain_text,
     require_count,
 )
 
@@ -25,10 +26,10 @@ def read_graph(path: Path) -> Array:
         end = binary.end() + int(binary[1])
         W = _binary(decode(data[binary.end() : end]), data[end:])
     else:
-        lines = content_lines(decode(data))
+        lines = content_lines(plain_text(decode(data)))
         W = _dimacs(lines) if lines[0][1][0].isalpha() else _gset(lines)
     if W.diagonal().any():
-        warnings.warn(f"{path}: edges from a vertex to itself are left out", stacklevel=2)
+        warnings.warn("edges from a vertex to itself are left out", stacklevel=2)
         np.fill_diagonal(W, 0.0)
     return W
 
@@ -39,7 +40,7 @@ def _gset(lines: list[Line]) -> Array:
 
 
 def _edges(head: Line, lines: list[Line], n: int, m: int) -> Array:
-    W = mirrored(entries(lines, n, (2, 3)), lines, n)
+    W = mirrored(entries(lines, (n, n), (2, 3)), lines, n)
     # Of the files that list each edge twice, some count the lines and some the edges.
     require_count(head, m, len(lines), int(np.count_nonzero(np.triu(W))))
     return W

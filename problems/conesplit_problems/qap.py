@@ -122,7 +122,7 @@ def _rows(cone: PSD, q: int) -> Sparse:
 
 
 def _face(q: int, same: Array) -> Face:
-    """Y annihilates e ⊗ H and H ⊗ e, for H a basis of e⊥, which span E ⊗ I + I ⊗ E − (2/q) E ⊗ E."""
+    """For H a basis of e⊥, e ⊗ H and H ⊗ e span the range of E ⊗ I + I ⊗ E − (2/q) E ⊗ E."""
     e, H = np.full((q, 1), q**-0.5), linalg.helmert(q).T
     exposing = _three_families(np.where(same, 2 - 2 / q, 2 - 4 / q), 2.0 * ~same, -4 / q * ~same)
     return Face(np.hstack([np.kron(e, H), np.kron(H, e)]), exposing=exposing)

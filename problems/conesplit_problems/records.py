@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from conesplit import InputError
-from conesplit.plugin import Array
+from conesplit.plugin import Array, require
 from conesplit_problems.checks import require_order
 
 Line: TypeAlias = tuple[int, str]
@@ -16,43 +16,48 @@ Line: TypeAlias = tuple[int, str]
 _SEPARATORS = str.maketrans('";', "  ")
 
 
+def plain_text(text: str) -> str:
+    """The text, unless it came from a binary file."""
+    require("\0" not in text, "holds binary data, not text")
+    return text
+
+
 def content_lines(text: str) -> list[Line]:
     """The numbered lines that are neither blank nor comments."""
     lines = (line.partition("#")[0].strip() for line in text.translate(_SEPARATORS).split("\n"))
     content = [(k, line) for k, line in enumerate(lines, 1) if line and line[0] != "%"]
-    if not content:
-        raise InputError("holds no data")
+    require(content, "holds no data")
     return content
 
 
+def number(word: str) -> float:
+    """A number, perhaps with Fortran's exponent, or NaN for anything else."""
+    try:
+        return float(word.lower().replace("d", "e"))
+    except ValueError:
+        return math.nan
+
+
 def numbers(line: Line) -> list[float]:
-    """The numbers on a line."""
-    values = []
-    for word in line[1].split():
-        try:
-            values.append(float(word.lower().replace("d", "e")))
-        except ValueError:
-            values.append(math.nan)
-        if not math.isfinite(values[-1]):
+    """The finite numbers that make up a line."""
+    words = line[1].split()
+    values = list(map(number, words))
+    for word, value in zip(words, values, strict=True):
+        if not math.isfinite(value):
             raise InputError(f"expected a number, not {word[:40]!r}", line=line[0])
     return values
 
 
 def header(line: Line, layout: str) -> list[int]:
     """The whole numbers that `layout` names. The first is the order of a matrix."""
-    number, text = line
-    fault = InputError(f"expected the header `{layout}`, not {text[:40]!r}", line=number)
+    sizes = list(map(number, line[1].split()))
     try:
-        sizes = numbers(line)
-    except InputError:
-        raise fault from None
-    if len(sizes) != len(layout.split()) or any(size < 0 or size % 1 for size in sizes):
-        raise fault
-    try:
+        fits = len(sizes) == len(layout.split()) and all(x >= 0 and x.is_integer() for x in sizes)
+        require(fits, f"expected the header `{layout}`, not {line[1][:40]!r}")
+        require(sizes[0], "the size must be at least 1")
         require_order(int(sizes[0]))
     except InputError as error:
-        cause = error.cause if sizes[0] else "the size must be at least 1"
-        raise InputError(cause, line=number) from None
+        raise InputError(error.cause, line=line[0]) from None
     return [int(size) for size in sizes]
 
 
@@ -63,14 +68,13 @@ def require_count(line: Line, promised: int, *found: int) -> None:
         raise InputError(cause, line=line[0])
 
 
-def entries(lines: Sequence[Line], n: int, widths: Sequence[int] = (3,)) -> Array:
-    """A row for each line: two indices from 1 to n and, if the first line has one, a value."""
+def entries(lines: Sequence[Line], shape: tuple[int, int], widths: Sequence[int] = (3,)) -> Array:
+    """A row for each line: two indices from 1 and, if the first line has one, a value."""
     table = _table(lines, widths)
     indices = table[:, :2]
-    wrong = (indices < 1) | (indices > n) | (indices % 1 != 0)
-    if wrong.any():
-        k = wrong.any(axis=1).argmax()
-        cause = f"an index must be a whole number from 1 to {n}, not {indices[wrong][0]:g}"
+    if (wrong := (indices < 1) | (indices > shape) | (indices % 1 != 0)).any():
+        k, axis = divmod(int(wrong.argmax()), 2)
+        cause = f"an index must be a whole number from 1 to {shape[axis]}, not {table[k, axis]:g}"
         raise InputError(cause, line=lines[k][0])
     return table
 
@@ -93,23 +97,35 @@ def _table(lines: Sequence[Line], widths: Sequence[int]) -> Array:
     return np.array(rows)
 
 
-def mirrored(table: Array, lines: Sequence[Line], n: int) -> Array:
-    """The symmetric matrix of `entries`, with ones for a table without values.
+def placed(table: Array, lines: Sequence[Line], n: int, width: int) -> Array:
+    """The matrix of `entries`, with ones for a table without values.
 
-    A value given twice could be meant to add or to replace, so only equal mirror images pass.
+    A value given twice could be meant to add or to replace, so it is refused.
     """
-    i, j = table[:, :2].astype(np.intp).T - 1
-    values = table[:, 2] if table.shape[1] == 3 else 1.0
+    i, j, values = _coordinates(table)
     if table.shape[1] == 3:
-        place = np.minimum(i, j) * n + np.maximum(i, j)
-        order = np.argsort(2 * place + (i > j), kind="stable")
-        a, b = order[:-1], order[1:]
-        clash = (place[a] == place[b]) & ((i[a] == i[b]) | (table[a, 2] != table[b, 2]))
-        if clash.any():
-            first, second = sorted((a[clash][0], b[clash][0]))
-            entry = f"({i[second] + 1}, {j[second] + 1})"
-            cause = f"entry {entry} was already given on line {lines[first][0]}"
-            raise InputError(cause, line=lines[second][0])
-    M = np.zeros((n, n))
-    M[i, j] = M[j, i] = values
+        _require_agreement(i * width + j, np.arange(i.size), lines)
+    M = np.zeros((n, width))
+    M[i, j] = values
     return M
+
+
+def mirrored(table: Array, lines: Sequence[Line], n: int) -> Array:
+    """Like `placed`, with each entry in its mirror position too. Given twice so, it must agree."""
+    M, (i, j, values) = placed(table, lines, n, n), _coordinates(table)
+    _require_agreement(np.minimum(i, j) * n + np.maximum(i, j), values, lines)
+    M[j, i] = values
+    return M
+
+
+def _coordinates(table: Array) -> tuple[Array, Array, Array]:
+    i, j = table[:, :2].astype(np.intp).T - 1
+    return i, j, table[:, 2] if table.shape[1] == 3 else np.ones(len(table))
+
+
+def _require_agreement(places: Array, values: Array, lines: Sequence[Line]) -> None:
+    _, first, inverse = np.unique(places, return_index=True, return_inverse=True)
+    if (clash := values != values[first[inverse]]).any():
+        k = clash.argmax()
+        cause = f"this entry was already given on line {lines[first[inverse[k]]][0]}"
+        raise InputError(cause, line=lines[k][0])
