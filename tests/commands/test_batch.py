@@ -96,7 +96,7 @@ def test_failures_are_recorded_and_only_they_are_run_again(sdp):
     assert results() == {record["name"]: record for record in again}
 
 
-@pytest.mark.parametrize(("lost", "rerun"), [(1, []), (30, ["other"])])
+@pytest.mark.parametrize(("lost", "rerun"), [(1, []), (30, ["other"]), (10**6, ["one", "other"])])
 def test_a_torn_last_line_is_survived(sdp, lost, rerun):
     jobs = [Job(name, f"{name}.dat-s") for name in ("one", "other")]
     in_threads(jobs, workers=1)

@@ -63,20 +63,24 @@ def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Each line below the header, by column. Other columns are the user's own."""
     lines = read_text(path).split("\n")
     above, delimiter, header = _header(lines, path)
-    reader = csv.reader(
-        (f"{line}\n" for line in lines[above:]), delimiter=delimiter, skipinitialspace=True
-    )
+    # Only an open quote can swallow the blank line at the end.
+    body = [f"{text}\n" for text in (*lines[above:], "")]
+    reader, line = csv.reader(body, delimiter=delimiter, skipinitialspace=True), above + 1
     try:
         for raw in reader:
-            cells, line = [cell.strip() for cell in raw], above + reader.line_num
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            if any(cells[len(header) :]):
-                cause = f"more cells than columns; put a cell that holds {delimiter!r} in quotes"
-                raise InputError(cause, path, line)
-            yield line, dict(zip(header, cells, strict=False))
-    except csv.Error as error:
-        raise InputError(f"not valid CSV: {error}", path, above + reader.line_num) from None
+            cells = [cell.strip() for cell in raw]
+            row = dict(zip(header, cells, strict=False))
+            runs_on = any("\n" in row.get(column, "") for column in ("name", "problem", "file"))
+            require(
+                not (runs_on or (raw and reader.line_num == len(body))), "a quote is not closed"
+            )
+            if any(cells) and not cells[0].startswith("#"):
+                advice = f"put a cell that holds {delimiter!r} in quotes"
+                require(not any(cells[len(header) :]), f"more cells than columns; {advice}")
+                yield line, row
+            line = above + reader.line_num + 1
+    except (InputError, csv.Error) as error:
+        raise InputError(str(error), path, line) from None
 
 
 def _header(lines: list[str], path: str | PathLike[str]) -> tuple[int, str, list[str]]:

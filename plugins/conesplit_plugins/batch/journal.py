@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from conesplit import InputError
-from conesplit.plugin import atomic_write, read_text, require_writable
+from conesplit.plugin import atomic_write, decode, require_writable
 
 Record: TypeAlias = dict[str, Any]
 
@@ -44,9 +44,7 @@ def _line(record: Record) -> bytes:
 
 
 def _read(path: Path) -> dict[str, Record]:
-    if not path.is_file():
-        raise InputError("is not a regular file, so it cannot hold the results", path)
-    lines, records = read_text(path).split("\n"), {}
+    lines, records = decode(path.read_bytes()).split("\n"), {}
     for number, line in enumerate(lines, 1):
         try:
             record = json.loads(line)

@@ -55,6 +55,9 @@ class LocalWorkers(Executor):
                 1, self._spawn, _prepare, (self._lifeline, self._threads)
             )
             self._pools.append(self._mine.pool)
+            if hasattr(signal, "pthread_sigmask"):
+                # The worker inherits this thread's mask, which shields it while it starts.
+                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             return self._mine.pool.submit(fn, *args, **kwargs).result()
         except BrokenProcessPool:

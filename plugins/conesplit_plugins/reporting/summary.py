@@ -88,8 +88,9 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
 
 def _beginning(answer: Array, width: int = 56) -> str:
     entries = " ".join(f"{entry:.6g}" for entry in answer.ravel()[:width].tolist())
-    more = f" ... ({answer.size:,} entries)"
-    return textwrap.shorten(entries, width + len(more), placeholder=more) or "empty"
+    if len(entries) <= width:
+        return entries
+    return f"{entries[: width + 1].rpartition(' ')[0]} ... ({answer.size:,} entries)"
 
 
 def _effort(result: Result) -> Iterator[tuple[str, str]]:
