@@ -11,7 +11,7 @@ from conesplit import PSD, InputError, Problem
 from conesplit.plugin import Array, EasySets, Face, Instance, Sparse, Structure, read_text, require
 from conesplit_problems.checks import is_integral, require_order, square
 from conesplit_problems.records import content_lines, header, numbers
-from conesplit_problems.rounding import STARTS, normalised, seeded, tolerance
+from conesplit_problems.rounding import STARTS, gaussians, normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
 
 _STEPS_PER_ITEM = 5
@@ -51,14 +51,15 @@ class QAP(Instance):
         )
 
     def round(self, X: Sequence[Array]) -> Array:
-        """Greedy assignments from the heaviest rows of Y, then a tabu search over exchanges.
+        """Greedy assignments from Y's heaviest rows and from draws, then a tabu search.
 
         When Y is a mixture of optimal permutations, a row holds only those that agree with it.
         """
         q, Y = len(self.A), normalised(X[0])
-        rows = Y[np.argsort(-Y.diagonal(), kind="stable")[: STARTS - 1]]
-        scores = np.vstack([Y.diagonal(), rows]).reshape(-1, q, q).swapaxes(1, 2)
-        scores = scores + 1e-9 * seeded().random(scores.shape)
+        heaviest = Y[np.argsort(-Y.diagonal(), kind="stable")[: STARTS // 4]]
+        draws = gaussians(Y, STARTS - len(heaviest))
+        draws *= np.sign(draws.sum(axis=1, keepdims=True))
+        scores = np.vstack([heaviest, draws]).reshape(-1, q, q).swapaxes(1, 2).copy()
         p = self._tabu(_greedy_assignments(scores), _STEPS_PER_ITEM * q)
         least_gain = tolerance(self.A) * np.abs(self.B).max()
         while (changes := self._exchanges(p[None])[1][0]).min() < -least_gain:
