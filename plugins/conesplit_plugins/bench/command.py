@@ -1,0 +1,93 @@
+"""`conesplit bench`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from conesplit import InputError, Settings
+from conesplit.plugin import memory_limit, require, require_writable
+from conesplit_plugins.batch.jobs import read_jobs
+from conesplit_plugins.bench.measure import Terms
+from conesplit_plugins.bench.report import times_table, write_report
+from conesplit_plugins.bench.runner import Benchmark, Line, machine
+from conesplit_plugins.bench.solvers import PEERS, Method, Peer, peer_version
+from conesplit_plugins.bench.suite import built_in
+from conesplit_plugins.reporting.summary import duration, printable
+
+_MEMORY_SHARE = 0.75
+_LONGEST_LIMIT = 1e6
+
+
+class Bench:
+    """Time methods and other solvers on the same instances.
+
+    Each run has a process of its own, and counts as solved only if eta, recomputed from its output,
+    meets the tolerance. A second call with the same --out repeats only the runs that are missing,
+    or whose data, settings or code have changed. The exit code is 0 if every method solved every
+    instance.
+    """
+
+    def configure(self, parser: ArgumentParser) -> None:
+        def add(flag: str, metavar: str, explanation: str, **more: Any) -> None:
+            parser.add_argument(flag, metavar=metavar, help=explanation, **more)
+
+        add("suite", "SUITE.csv", "as for batch (default: generated instances)", nargs="?")
+        add("--out", "FOLDER", "for the results (default bench)", type=Path, default="bench")
+        add("--method", "NAME|SPEC.toml", "may be repeated (default auto)", action="append")
+        peers = f"{', '.join(PEERS)} or none; may be repeated (default: all that are installed)"
+        add("--peer", "NAME", peers, action="append", type=str.lower, choices=(*PEERS, "none"))
+        add("--tol", "TOL", "the tolerance on eta (default 1e-06)", type=float, default=1e-6)
+        add("--time-limit", "SECONDS", "for each run (default 120)", type=float, default=120.0)
+        add("--threads", "N", "for every solver (default 1)", type=int, default=1)
+        memory = "a run's address space (default: three quarters of the memory)"
+        add("--memory-limit", "GIB", memory, type=float)
+
+    def run(self, arguments: Namespace) -> int:
+        terms, folder = _terms(arguments), arguments.out
+        methods = [Method.named(name) for name in dict.fromkeys(arguments.method or ["auto"])]
+        wanted = dict.fromkeys(arguments.peer or filter(peer_version, PEERS))
+        require("none" not in wanted or len(wanted) == 1, "--peer none excludes other peers")
+        peers = [Peer.named(name) for name in wanted if name != "none"]
+        cases = built_in() if arguments.suite is None else read_jobs(arguments.suite)
+        lines = [Line.of(case) for case in cases]
+        store = _prepare(folder)
+
+        benchmark = Benchmark(terms, machine(), methods, peers, lines)
+        try:
+            benchmark.run(cases, store, _announce)
+        finally:
+            write_report(benchmark, folder)
+        print(times_table(benchmark))
+        statuses = {line.outcomes[method.name].status for line in lines for method in methods}
+        return 0 if statuses == {"solved"} else 1
+
+
+def _terms(arguments: Namespace) -> Terms:
+    tol, limit, threads = arguments.tol, arguments.time_limit, arguments.threads
+    Settings(tol=tol, time_limit=limit, threads=threads)
+    require(limit <= _LONGEST_LIMIT, f"the time limit must be at most {_LONGEST_LIMIT:g} seconds")
+    gib = arguments.memory_limit
+    require(gib is None or gib > 0, f"the memory limit must be positive, not {gib}")
+    # The total is rounded, so that a resumed run finds the same terms after a reboot.
+    gib = gib or _MEMORY_SHARE * max(1, round(memory_limit() / 2**30))
+    return Terms(tol, limit, threads, int(min(gib * 2**30, 2**62)))
+
+
+def _prepare(folder: Path) -> Path:
+    """Make the output folder, and return the one in it that holds the single runs."""
+    try:
+        (folder / "runs").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot hold the results: {error.strerror}", folder) from None
+    require_writable(folder / "results.json")
+    return folder / "runs"
+
+
+def _announce(line: Line, solver: str, stored: bool) -> None:
+    outcome = line.outcomes[solver]
+    remark = outcome.details.get("reason") or duration(outcome.seconds or 0.0)
+    text = f"{line.name}, {solver}: {outcome.status}, {remark}{' (earlier run)' * stored}"
+    with suppress(OSError):  # A closed pipe must not end the benchmark.
+        print(printable(text), file=sys.stderr, flush=True)

@@ -1,0 +1,190 @@
+"""A benchmark as JSON, as Markdown tables and as a performance profile."""
+
+import json
+import math
+import re
+import statistics
+import warnings
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from conesplit.plugin import Array, atomic_write
+from conesplit_plugins.bench.measure import Outcome
+from conesplit_plugins.bench.runner import Benchmark, Line
+
+FORMAT_VERSION = 1
+
+
+def write_report(benchmark: Benchmark, folder: Path) -> None:
+    """Write results.json, table.md and, if matplotlib is installed, profile.png."""
+    data = {"format_version": FORMAT_VERSION, **attrs.asdict(benchmark)}
+    data["comparisons"] = [attrs.asdict(comparison) for comparison in compare(benchmark)]
+    texts = {"results.json": json.dumps(data, indent=1), "table.md": markdown(benchmark)}
+    for name, text in texts.items():
+        with atomic_write(folder / name) as file:
+            file.write(f"{text}\n".encode(errors="backslashreplace"))
+    if find_spec("matplotlib"):
+        _draw_profile(benchmark, folder / "profile.png")
+    else:
+        warnings.warn("the profile needs matplotlib: pip install 'conesplit[plot]'", stacklevel=1)
+
+
+def speed_up(line: Line, method: str, peer: str, limit: float) -> float | None:
+    """The peer's time over the method's, or None if the peer has no time.
+
+    A peer that timed out counts as the limit, and so does a method that failed in any way.
+    """
+    ours, theirs = line.outcomes.get(method), line.outcomes.get(peer)
+    if ours is None or theirs is None or theirs.status not in ("solved", "time_limit"):
+        return None
+    return min(_seconds(theirs), limit) / min(_seconds(ours), limit)
+
+
+def _seconds(outcome: Outcome | None) -> float:
+    solved = outcome and outcome.status == "solved" and outcome.seconds
+    return solved or math.inf
+
+
+@attrs.frozen
+class Comparison:
+    """A method's speed-ups over a peer, on the `instances` where the peer has a time."""
+
+    method: str
+    peer: str
+    instances: int
+    geometric_mean: float
+    minimum: float
+
+
+def compare(benchmark: Benchmark) -> list[Comparison]:
+    found, limit = [], benchmark.terms.time_limit
+    for method, peer in _pairs(benchmark):
+        ratios = [r for line in benchmark.instances if (r := speed_up(line, method, peer, limit))]
+        if ratios:
+            mean = statistics.geometric_mean(ratios)
+            found.append(Comparison(method, peer, len(ratios), mean, min(ratios)))
+    return found
+
+
+def _pairs(benchmark: Benchmark) -> list[tuple[str, str]]:
+    return [(method.name, peer.name) for method in benchmark.methods for peer in benchmark.peers]
+
+
+def _names(benchmark: Benchmark) -> list[str]:
+    return [solver.name for solver in (*benchmark.methods, *benchmark.peers)]
+
+
+def markdown(benchmark: Benchmark) -> str:
+    """The times and speed-ups, then every run in full, then the terms and the machine."""
+    terms, solvers = benchmark.terms, (*benchmark.methods, *benchmark.peers)
+    facts = [*benchmark.machine.items(), *((solver.name, solver.version) for solver in solvers)]
+    note = (
+        f"Seconds to η ≤ {terms.tol:g}, with threads = {terms.threads}. In a ratio, a peer that "
+        f"timed out and a method that failed count as {terms.time_limit:g} s; a peer with no time "
+        "is left out."
+    )
+    footer = _escape(", ".join(f"{name} {value}" for name, value in facts))
+    return "\n\n".join([note, times_table(benchmark), _runs_table(benchmark), f"{footer}."])
+
+
+def times_table(benchmark: Benchmark) -> str:
+    names, pairs, lines = _names(benchmark), _pairs(benchmark), benchmark.instances
+    limit = benchmark.terms.time_limit
+    rows = [
+        [line.name, str(line.order)]
+        + [_time(line.outcomes.get(name), limit) for name in names]
+        + [_figure(speed_up(line, *pair, limit)) for pair in pairs]
+        for line in lines
+    ]
+    solved = [sum(_seconds(line.outcomes.get(n)) < math.inf for line in lines) for n in names]
+    rows.append(["solved", "", *(f"{k} of {len(lines)}" for k in solved), *[""] * len(pairs)])
+    summary = {(c.method, c.peer): c for c in compare(benchmark)}
+    for field in ("geometric_mean", "minimum") if summary else ():
+        figures = [_figure(getattr(summary.get(pair), field, None)) for pair in pairs]
+        rows.append([field.replace("_", " "), *[""] * (1 + len(names)), *figures])
+    return _table(["instance", "n", *names, *(f"{p} / {m}" for m, p in pairs)], rows)
+
+
+def _runs_table(benchmark: Benchmark) -> str:
+    header = ["instance", "solver", "status", "seconds", "eigh calls", "iterations", "η"]
+    rows = [
+        [line.name, name, *_run_cells(outcome)]
+        for line in benchmark.instances
+        for name, outcome in line.outcomes.items()
+    ]
+    return _table([*header, "peak MiB", "notes"], rows)
+
+
+def _run_cells(outcome: Outcome) -> list[str]:
+    details, eigh = outcome.details, outcome.details.get("eigh_seconds")
+    notes = [f"{key} {details[key]}" for key in ("form", "eps") if key in details]
+    return [
+        outcome.status.replace("_", " "),
+        _figure(outcome.seconds),
+        _figure(eigh and outcome.seconds / eigh),
+        "" if outcome.iterations is None else str(outcome.iterations),
+        "" if outcome.eta is None else f"{outcome.eta:.1e}",
+        _figure(outcome.peak_bytes and outcome.peak_bytes / 2**20),
+        details.get("reason") or ", ".join(notes),
+    ]
+
+
+def _time(outcome: Outcome | None, limit: float) -> str:
+    if outcome is None:
+        return "not run"
+    words = {"solved": _figure(outcome.seconds), "time_limit": f"> {limit:g}"}
+    return words.get(outcome.status, outcome.status.replace("_", " "))
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.3g}" if value < 100 else f"{value:.0f}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    cells = [[_escape(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def _escape(text: str) -> str:
+    """Text that Markdown shows as it is, on one line."""
+    plain = "".join(c if c.isprintable() else " " for c in text)
+    return re.sub(r"([\\`*_\[\]<|&~$])", r"\\\1", plain)
+
+
+def profile(benchmark: Benchmark) -> dict[str, Array]:
+    """Dolan and Moré's ratios: each solver's times over the fastest, sorted, where it solved."""
+    names = _names(benchmark)
+    times = np.array([[_seconds(li.outcomes.get(n)) for li in benchmark.instances] for n in names])
+    fastest = times.min(axis=0)
+    return {
+        name: np.sort(own[own < math.inf] / fastest[own < math.inf])
+        for name, own in zip(names, times, strict=True)
+    }
+
+
+def _draw_profile(benchmark: Benchmark, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    curves, count = profile(benchmark), len(benchmark.instances)
+    end = 2 * max(ratios.max(initial=2.0) for ratios in curves.values())
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes, drawn = figure.subplots(), []
+    for ratios in curves.values():
+        share = np.r_[np.arange(ratios.size + 1), ratios.size] / count
+        drawn += axes.step(np.r_[1, ratios, end], share, where="post", linewidth=2)
+    for label in figure.legend(drawn, list(curves), loc="outside right upper").get_texts():
+        label.set_parse_math(False)
+    axes.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02))
+    axes.set(xlabel="time, as a multiple of the fastest solver's", ylabel="share of instances")
+    axes.set_title(f"Solved to η ≤ {benchmark.terms.tol:g} within {benchmark.terms.time_limit:g} s")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False)
+    axes.grid(alpha=0.25)
+    with atomic_write(path) as file:
+        figure.savefig(file, format="png", dpi=120)
