@@ -1,15 +1,18 @@
 import json
 import os
+import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
-from conesplit import InputError
+from conesplit import InputError, load_spec
 from conesplit_plugins.batch import Job, read_jobs, run_batch
+from conesplit_plugins.batch.task import Task, perform
 
 JOBS = "name,problem,file,params\ncafé,clustering,a b.csv,k=3 skip=[1]\nplain,,sub/x.dat-s,\n"
 
@@ -125,6 +128,18 @@ def test_another_kind_of_file_is_not_overwritten(text):
 def test_bad_arguments_are_refused_before_any_job(copies, options, cause):
     with pytest.raises(InputError, match=cause):
         in_threads([Job("a", "x")] * copies, **options)
+
+
+def test_a_file_named_by_a_parameter_is_relative_to_the_list_and_travels():
+    Path("lists").mkdir()
+    np.save("lists/G.npy", np.eye(2))
+    np.save("lists/low.npy", np.full((2, 2), 0.5))
+    Path("lists/j.csv").write_text(
+        "name,problem,file,params\na,nearest-correlation,G.npy,lower=low.npy"
+    )
+    task = Task(read_jobs("lists/j.csv")[0], load_spec("auto"), False, {}).packed()
+    shutil.rmtree("lists")
+    assert perform(task)["objective"] == pytest.approx(0.25, rel=1e-4)
 
 
 def test_options_reach_each_job(sdp):

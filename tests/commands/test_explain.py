@@ -41,6 +41,18 @@ def test_the_comments_say_whether_a_theorem_applies(cli):
     assert "# Phase admm-direct: no known theorem" in cli("explain admm-direct").out
 
 
+def test_each_phase_is_put_to_a_plugin_s_theorem():
+    class Prover:
+        @hookimpl
+        def conesplit_theorems(self):
+            return {"lone": lambda steps: "a lemma\nof mine" if len(steps) == 1 else None}
+
+    phases = [{"name": "short", "steps": ["multiplier"]}, {"name": "long", "steps": STEPS}]
+    text = explain(conesplit.load_spec({"phases": phases}), conesplit.Registry([Prover()]))
+    assert text.startswith("# Phase short: covered by a lemma of mine\n# Phase long: ")
+    assert text.count("lemma") == 1
+
+
 @given(st.text())
 def test_any_text_stays_text(text):
     spec = conesplit.load_spec({"description": text, "phases": [{"name": text, "steps": STEPS}]})

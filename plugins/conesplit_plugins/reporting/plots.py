@@ -38,7 +38,7 @@ def plot(
     require_plottable(path)
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     _history(left, result, tol)
     _spectrum(right, result.X)
@@ -46,6 +46,11 @@ def plot(
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(axis="x", integer=True)
+    handles, labels = left.get_legend_handles_labels()
+    if handles:
+        style = {"ncols": 8, "frameon": False, "columnspacing": 1.2, "handlelength": 1.5}
+        for text in figure.legend(handles, labels, loc="outside lower left", **style).get_texts():
+            text.set_parse_math(False)
     outcome = "" if result.certificate else f", objective {result.objective:.8g}"
     title = f"{result.method}: {result.status}{outcome}"
     figure.suptitle(title, parse_math=False, fontweight="bold")
@@ -56,7 +61,7 @@ def plot(
 
 
 def _history(axes: "Axes", result: Result, tol: float | None) -> None:
-    axes.set(xlabel="iteration", ylabel="relative residual", yscale="log")
+    axes.set(title="residuals", xlabel="iteration", ylabel="relative residual", yscale="log")
     iterations = [look.iteration for look in result.history]
     for name, label, colour, width in (
         ("eta", "η", "black", 2.2),
@@ -73,12 +78,6 @@ def _history(axes: "Axes", result: Result, tol: float | None) -> None:
     if tol is not None:
         axes.axhline(tol, color=_RED, linestyle="--", linewidth=1, label="tolerance")
     _phases(axes, result)
-    if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, columnspacing=1.2
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
 
 
 def _phases(axes: "Axes", result: Result) -> None:
