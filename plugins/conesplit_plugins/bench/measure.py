@@ -117,7 +117,8 @@ def judge(
     **details: Any,
 ) -> Outcome:
     """The outcome of a run, by its recomputed η and not by the solver's own word."""
-    figures = {name: getattr(residuals, name, math.nan) for name in ("eta", "gap", "objective")}
+    names = "eta", "gap", "objective"
+    figures: dict[str, Any] = {name: getattr(residuals, name, math.nan) for name in names}
     status = "solved" if figures["eta"] <= terms.tol else otherwise
     return Outcome(
         "time_limit" if cost.seconds >= terms.time_limit else status,

@@ -1,0 +1,154 @@
+"""The class that CVXPY calls."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+from cvxpy import settings
+from cvxpy.constraints.nonpos import NonNeg
+from cvxpy.constraints.psd import SvecPSD
+from cvxpy.constraints.second_order import SOC
+from cvxpy.constraints.zero import Zero
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from cvxpy.utilities.psd_utils import TriangleKind
+
+from conesplit import Problem, Result, Solver
+from conesplit.plugin import Array
+from conesplit_plugins.cvxpy.program import Program
+from conesplit_plugins.cvxpy.translation import Translation, translate
+
+_STATUSES = {
+    "solved": settings.OPTIMAL,
+    "infeasible": settings.INFEASIBLE,
+    "unbounded": settings.UNBOUNDED,
+    "iteration_limit": settings.USER_LIMIT,
+    "time_limit": settings.USER_LIMIT,
+    "interrupted": settings.USER_LIMIT,
+}
+# A stalled run whose η and gap are within this factor of their tolerances is worth returning.
+_NEARLY = 100
+
+
+@attrs.frozen(eq=False)
+class _Solve:
+    """One call's outcome, which CVXPY keeps for the next."""
+
+    translation: Translation
+    translation_seconds: float
+    options: Mapping[str, Any]
+    solver: Solver
+    result: Result
+
+    @property
+    def status(self) -> str:
+        result, asked = self.result, self.solver.settings
+        nearly = result.eta <= _NEARLY * asked.tol and result.gap <= _NEARLY * asked.allowed_gap
+        stalled = settings.OPTIMAL_INACCURATE if nearly else settings.SOLVER_ERROR
+        return _STATUSES.get(result.status, stalled)
+
+    def solver_for(self, problem: Problem, options: Mapping[str, Any]) -> Solver | None:
+        """This solver, turned to a new problem, if its factorisations still serve."""
+        old = self.translation.problem
+        if not (options == self.options and _same_shape(old, problem)):
+            return None
+        if (old.A != problem.A).nnz or (old.A_ineq != problem.A_ineq).nnz:
+            return None
+        self.solver.problem = problem
+        return self.solver
+
+    def start_for(self, problem: Problem) -> Result | None:
+        """This result, if it is a point of the right shape."""
+        usable = self.status in settings.SOLUTION_PRESENT
+        return self.result if usable and _same_shape(self.translation.problem, problem) else None
+
+
+def _same_shape(old: Problem, new: Problem) -> bool:
+    shapes = [(p.space.cones, p.A.shape, p.A_ineq.shape) for p in (old, new)]
+    return shapes[0] == shapes[1]
+
+
+class ConeSplit(ConicSolver):
+    """The solver to pass as `problem.solve(solver=ConeSplit())`.
+
+    `method` and `options` are those of `conesplit.Solver`. Options may also be given to `solve`,
+    where they take precedence; the method may not, since CVXPY has a `method` keyword of its own.
+    """
+
+    SUPPORTED_CONSTRAINTS: list[Any] = [Zero, NonNeg, SOC, SvecPSD]  # noqa: RUF012
+    BOUNDED_VARIABLES = True
+    # The lower triangle by columns is the upper one by rows: the packing of `conesplit.PSD`.
+    PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
+    PSD_SQRT2_SCALING: Any = True
+
+    def __init__(self, method: Any = "auto", **options: Any) -> None:
+        super().__init__()
+        self._options = {"method": method, **options}
+
+    def __eq__(self, other: object) -> bool:
+        # CVXPY drops its compiled problem and the warm start whenever the solver compares unequal.
+        return isinstance(other, ConeSplit) and self._options == other._options
+
+    def __hash__(self) -> int:
+        return hash(self.name())
+
+    def name(self) -> str:
+        return "CONESPLIT"
+
+    def import_solver(self) -> None:
+        """There is nothing left to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{conesplit,\n  title = {conesplit: splitting methods for large SDPs}\n}"
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def solve_via_data(
+        self,
+        data: Mapping[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: Mapping[str, Any] | None,
+        solver_cache: dict[str, Any] | None = None,
+    ) -> _Solve:
+        options = {**self._options, **(solver_opts or {})}
+        options["verbose"] = bool(verbose or options.get("verbose"))
+        options.pop("use_quad_obj", None)  # CVXPY's own, which it passes on all the same
+        cache = {} if solver_cache is None else solver_cache
+        last = cache.get(self.name()) if warm_start else None
+
+        began = time.perf_counter()
+        translation = translate(Program.from_data(data))
+        seconds, problem = time.perf_counter() - began, translation.problem
+        solver = (last and last.solver_for(problem, options)) or Solver(problem, **options)
+        result = solver.solve(last and last.start_for(problem))
+        cache[self.name()] = solve = _Solve(translation, seconds, options, solver, result)
+        return solve
+
+    def invert(self, solution: _Solve, inverse_data: Any) -> Solution:
+        translation, result, status = solution.translation, solution.result, solution.status
+        program = translation.program
+        statistics = {
+            settings.SETUP_TIME: solution.translation_seconds,
+            settings.SOLVE_TIME: result.seconds,
+            settings.NUM_ITERS: result.iterations,
+            settings.EXTRA_STATS: {"problem": translation.problem, "result": result},
+        }
+        if status not in settings.SOLUTION_PRESENT:
+            failure = failure_solution(status, statistics)
+            if status == settings.INFEASIBLE:
+                ray = translation.refutation(result.certificate)
+                failure.dual_vars = self._duals(program, ray, inverse_data)
+            return failure
+        x, z = translation.solution(result)
+        value = program.objective(x) + inverse_data[settings.OFFSET]
+        variables = {inverse_data[self.VAR_ID]: x}
+        return Solution(status, value, variables, self._duals(program, z, inverse_data), statistics)
+
+    def _duals(self, program: Program, z: Array, inverse_data: Any) -> dict[Any, Any]:
+        constraints = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
+        stated = program.stated(z, inverse_data[self.DIMS].nonneg)
+        return get_dual_values(stated, extract_dual_value, constraints)
