@@ -2,8 +2,10 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
-from conesplit_plugins.controls.penalty import BalancePenalty
+from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
+from conesplit_plugins.controls.switch import Switch
+from conesplit_plugins.controls.theta import BalanceTheta, InitialTheta
 from conesplit_plugins.controls.threads import Threads
 
 
@@ -12,8 +14,12 @@ def conesplit_controls() -> Factories:
     return {
         "anderson": Anderson,
         "balance-penalty": BalancePenalty,
+        "balance-theta": BalanceTheta,
+        "grow-penalty": GrowPenalty,
+        "initial-theta": InitialTheta,
         "limits": Limits,
         "stall": Stall,
         "stop": Stop,
+        "switch": Switch,
         "threads": Threads,
     }

@@ -56,7 +56,7 @@ class Anderson:
         self,
         context: Context,
         *,
-        memory: int = 10,
+        memory: int = 15,
         safeguard: float = 2.0,
         regularisation: float = 1e-6,
         share: float = 0.1,

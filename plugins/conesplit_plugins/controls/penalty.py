@@ -1,45 +1,121 @@
-"""Balancing the penalty σ between the primal and dual residuals."""
+"""Choosing the penalty σ as a run goes."""
 
 import math
+import statistics
 
-from conesplit.plugin import Context, Run, norm, require
+from conesplit.plugin import Array, Context, Residuals, Run, State, norm, require
+
+_TINY = 1e-300
+
+
+def log_ratio(a: float, b: float) -> float:
+    return math.log(max(a, _TINY)) - math.log(max(b, _TINY))
+
+
+def require_penalty(context: Context) -> None:
+    require(getattr(context.form, "G", None) is None, "least squares has no penalty to adjust")
 
 
 class BalancePenalty:
-    """Moves σ to balance the geometric means of the two residuals over growing windows."""
+    """At the end of each window, moves σ towards a weighted geometric mean of three proposals.
+
+    `drift` weighs ‖ΔX‖/‖ΔS‖ over the window, which evens out how far the two have yet to go.
+    `relative` weighs the σ that would balance the residuals relative to the iterates' norms, and
+    `stopping` the σ that would balance those of the stopping test. σ stays if the proposal is
+    within a factor `band`; otherwise it moves by that factor to the `power` (in full the first time), and by
+    at most `most`. A window is `window` iterations, or `growth` times the phase's age if that is more.
+    """
 
     def __init__(
         self,
         context: Context,
         *,
-        window: int = 10,
-        longest: int = 200,
-        growth: float = 1.2,
-        target: float = 1.0,
+        drift: float = 0.75,
+        relative: float = 0.15,
+        stopping: float = 0.1,
         band: float = 2.0,
         power: float = 0.5,
-        most: float = 4.0,
+        most: float = 10.0,
+        window: int = 10,
+        growth: float = 0.1,
     ) -> None:
-        require(getattr(context.form, "G", None) is None, "least squares has no penalty to balance")
-        self.window, self.longest, self.growth = window, longest, growth
-        self.target, self.band, self.power, self.most = target, band, power, most
+        require_penalty(context)
+        require(
+            min(band, most) >= 1 and window > 0, "balance-penalty: band, most, window must be ≥ 1"
+        )
+        self.drift, self.relative, self.stopping = drift, relative, stopping
+        self.band, self.power, self.most = band, power, most
+        self.window, self.growth = window, growth
 
     def start(self, run: Run) -> None:
-        self._length, self._logs = float(self.window), []
+        self._ratios: list[float] = []
+        self._due = run.iteration + self.window
+        self._X, self._w = run.state.X.copy(), {n: w.copy() for n, w in run.state.w.items()}
 
     def observe(self, run: Run) -> None:
         state = run.state
-        size = max(norm(state.blocks[n].adjoint(w)) for n, w in state.w.items())
-        primal = state.primal_residual() / max(norm(state.X), 1e-300)
-        dual = state.dual_residual() / max(size, 1e-300)
-        self._logs.append(math.log(max(dual, 1e-300) / max(primal * self.target, 1e-300)))
-        if len(self._logs) < self._length:
+        if self._due - run.iteration < self.window:
+            self._ratios.append(_relative_imbalance(state))
+        if run.iteration < self._due:
             return
-        imbalance = sum(self._logs) / len(self._logs)
-        self._logs = []
+        residuals = run.measure().residuals
+        moved = log_ratio(norm(state.X - self._X), state.sigma * _largest(state, self._w))
+        imbalance = (
+            self.drift * _clip(moved, 100)
+            + self.relative * _clip(statistics.fmean(self._ratios), 100)
+            + self.stopping * _clip(log_ratio(residuals.dual, _primal_side(residuals)), 100)
+        )
+        age = run.iteration - run.entered
+        self.start(run)
+        self._due = run.iteration + max(self.window, int(self.growth * age))
         if abs(imbalance) > math.log(self.band):
-            self._length = min(self._length * self.growth, self.longest)
-            limit = math.log(self.most)
-            state.set_penalty(
-                state.sigma * math.exp(min(max(self.power * imbalance, -limit), limit))
-            )
+            power = 1.0 if age <= self.window else self.power
+            sigma = state.sigma * math.exp(_clip(power * imbalance, self.most))
+            state.set_penalty(min(max(sigma, 1e-10), 1e10))
+
+
+def _primal_side(residuals: Residuals) -> float:
+    """The terms that a smaller σ reduces: all but the dual residual."""
+    return max(value for name, value in residuals.terms.items() if name != "dual")
+
+
+def _clip(logarithm: float, factor: float) -> float:
+    return min(max(logarithm, -math.log(factor)), math.log(factor))
+
+
+def _largest(state: State, since: dict[str, Array] | None = None) -> float:
+    """The largest ‖Bᵢ* wᵢ‖, or the largest change in one."""
+    parts = {name: w - since[name] for name, w in state.w.items()} if since else state.w
+    return max(norm(state.blocks[name].adjoint(w)) for name, w in parts.items())
+
+
+def _relative_imbalance(state: State) -> float:
+    dual, primal = state.dual_residual() * norm(state.X), state.primal_residual() * _largest(state)
+    return log_ratio(dual, primal)
+
+
+class GrowPenalty:
+    """The augmented Lagrangian method's rule, applied after every iteration.
+
+    σ is multiplied by `factor` while the dual residual is the larger and has not fallen to
+    `enough` times its last value, and divided by it while the primal one is `excess` times larger.
+    """
+
+    def __init__(
+        self, context: Context, *, factor: float = 2.0, enough: float = 0.25, excess: float = 3.0
+    ) -> None:
+        require_penalty(context)
+        require(factor >= 1, "grow-penalty: factor must be at least 1")
+        self.factor, self.enough, self.excess = factor, enough, excess
+
+    def start(self, run: Run) -> None:
+        self._dual = 0.0
+
+    def observe(self, run: Run) -> None:
+        residuals, state = run.measure().residuals, run.state
+        dual, primal = residuals.dual, _primal_side(residuals)
+        if dual > max(primal, self.enough * self._dual):
+            state.set_penalty(min(state.sigma * self.factor, 1e10))
+        elif primal > self.excess * dual:
+            state.set_penalty(max(state.sigma / self.factor, 1e-10))
+        self._dual = dual

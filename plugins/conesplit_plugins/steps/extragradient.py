@@ -77,7 +77,7 @@ class Extragradient(_HybridStep):
         *,
         first: Sequence[str],
         others: Sequence[str] = (),
-        relative: float = 0.99,
+        relative: float = 0.9,
         smooth: float = 0.9,
         inexact: float = 0.0,
         adaptive: bool = True,
@@ -141,7 +141,7 @@ class StandardExtragradient(_HybridStep):
         context: Context,
         *,
         cone: Sequence[str] = ("cone", "box"),
-        relative: float = 0.99,
+        relative: float = 0.9,
         adaptive: bool = True,
         ergodic: bool = False,
     ) -> None:

@@ -3,17 +3,30 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+import numpy as np
+
 from conesplit.plugin import Context, State
 
 
 class Sweep:
-    """Minimise in each block of `order` in turn. Blocks that the problem lacks are left out."""
+    """Minimise in each block of `order` in turn. Blocks that the problem lacks are left out.
 
-    def __init__(self, context: Context, *, order: Sequence[str]) -> None:
+    The linear blocks in `prepare` set the start that sPADMM3c asks for: X meets their equations,
+    and their variable is the minimiser given the others.
+    """
+
+    def __init__(
+        self, context: Context, *, order: Sequence[str], prepare: Sequence[str] = ()
+    ) -> None:
         self.order = [name for name, _ in groupby(context.use_blocks(order))]
+        self.prepare = context.use_blocks(prepare)
 
     def start(self, state: State) -> None:
-        pass
+        for name in self.prepare:
+            block = state.blocks[name]
+            block.minimise(np.zeros(block.size), state.X, 1.0)
+            state.refresh()
+            block.minimise(state.w[name], state.T, state.sigma)
 
     def advance(self, state: State) -> None:
         for name in self.order:
