@@ -69,9 +69,13 @@ class ExtendedBIQ(BIQ):
         rows = entry_rows(
             PSD(n + 1),
             3 * i.size,
-            *[(first, i, n, 1.0), (first, i, j, -1.0)],
-            *[(second, j, n, 1.0), (second, i, j, -1.0)],
-            *[(third, i, j, 1.0), (third, i, n, -1.0), (third, j, n, -1.0)],
+            (first, i, n, 1.0),
+            (first, i, j, -1.0),
+            (second, j, n, 1.0),
+            (second, i, j, -1.0),
+            (third, i, j, 1.0),
+            (third, i, n, -1.0),
+            (third, j, n, -1.0),
         )
         lower = np.repeat([0.0, 0.0, -1.0], i.size)
         structure = attrs.evolve(problem.structure, easy_sets=None)

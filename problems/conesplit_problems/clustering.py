@@ -13,6 +13,7 @@ from conesplit_problems.matrices import read_matrix
 from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
 
+# How many seedings are tried, and the most of Lloyd's steps that each may take.
 _STARTS = 6
 _LLOYD_STEPS = 20
 
@@ -25,7 +26,12 @@ class Clustering(Instance):
     """
 
     def __init__(self, data: Any, k: int, *, affinity: bool = False) -> None:
-        self.affinity = symmetric(data, "the affinity matrix") if affinity else _gram(data)
+        if affinity:
+            self.affinity = self._centred = symmetric(data, "the affinity matrix")
+        else:
+            # Costs are the same about any origin, and lose fewest digits about the mean.
+            P = _points(data)
+            self.affinity, self._centred = (M @ M.T for M in (P, P - P.mean(axis=0)))
         require(len(self.affinity) > 1, "clustering needs at least two points")
         self.k = whole(k, "k", 1, len(self.affinity))
 
@@ -50,30 +56,30 @@ class Clustering(Instance):
     def round(self, X: Sequence[Array]) -> Array:
         """k-means++ seeds in the geometry of X, then Lloyd's steps and Hartigan's moves in W's."""
         rng, kernel = seeded(), normalised(X[0])
-        starts = [_Partition(self.affinity, _seed(kernel, self.k, rng)) for _ in range(_STARTS)]
+        starts = [_Partition(self._centred, _seed(kernel, self.k, rng)) for _ in range(_STARTS)]
         best = max((start.settled() for start in starts), key=_Partition.explained)
         best.move_points()
         _, first, labels = np.unique(best.labels, return_index=True, return_inverse=True)
         return first.argsort().argsort()[labels]
 
     def cost(self, answer: Array) -> float:
-        return float(np.trace(self.affinity) - _Partition(self.affinity, answer).explained())
+        return float(np.trace(self._centred) - _Partition(self._centred, answer).explained())
 
     def lift(self, answer: Array) -> Sequence[Array]:
         return [(answer[:, None] == answer) / np.bincount(answer)[answer]]
 
 
-def _gram(points: Any) -> Array:
+def _points(points: Any) -> Array:
     P = finite_array(points, "the table of points")
     require(P.ndim in (1, 2), f"expected one point a row, not an array of shape {P.shape}")
     require_order(len(P))
-    P = P.reshape(len(P), -1)
-    return P @ P.T
+    return P.reshape(len(P), -1)
 
 
 def _seed(K: Array, k: int, rng: np.random.Generator) -> Array:
     """Labels by the nearest of k seeds, each drawn in proportion to its squared distance in K."""
-    nearest, labels, seeds = np.full(len(K), 4.0), np.zeros(len(K), int), []
+    nearest, labels = np.full(len(K), 4.0), np.zeros(len(K), int)
+    seeds: list[int] = []
     for label in range(k):
         odds = nearest + 1e-12
         odds[seeds] = 0.0

@@ -14,7 +14,11 @@ from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import diagonal_rows
 
 _HARD_WEIGHT = 1000
+# How many greedy plans are made, and the pull of X on them, in units of a typical weight.
 _STARTS = 8
+_GUIDANCE = 3.0
+# The search takes this many steps and one for every two vertices; a vertex that has moved then
+# rests for a number of steps in this range.
 _LEAST_STEPS = 200
 _TENURES = (5, 25)
 
@@ -73,7 +77,7 @@ def _greedy_plans(W: Array, X: Array, k: int) -> Array:
     """Vertices, the most constrained first, join the frequency that is cheap and near in X."""
     n, starts = len(W), np.arange(_STARTS)
     orders = np.argsort(-W.sum(axis=1) * seeded().uniform(0.7, 1.0, (_STARTS, n)), axis=1)
-    guided = W - np.median(np.abs(W)) * X
+    guided = W - _GUIDANCE * (np.median(np.abs(W[W != 0])) if W.any() else 0.0) * X
     plans, prices = np.empty((_STARTS, n), int), np.zeros((_STARTS, k, n))
     for vertex in orders.T:
         plans[starts, vertex] = chosen = prices[starts, :, vertex].argmin(axis=1)

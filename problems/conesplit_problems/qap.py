@@ -14,6 +14,7 @@ from conesplit_problems.records import content_lines, header, numbers
 from conesplit_problems.rounding import STARTS, gaussians, normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
 
+# The length of the tabu search, which keeps rounding a small part of a solve.
 _STEPS_PER_ITEM = 5
 
 

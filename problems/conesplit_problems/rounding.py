@@ -15,8 +15,11 @@ STARTS = 16
 DRAWS = 128
 """How many hyperplanes are tried, of which the best become starts."""
 
+# Directions with less than this share of the largest variance count as noise.
 _RANK_TOLERANCE = 1e-4
+# A flipped variable rests for a number of steps in this range.
 _TENURES = (3, 13)
+# The length of the tabu search, which keeps rounding a small part of a solve.
 _LEAST_STEPS = 150
 _VARIABLES_PER_STEP = 8
 

@@ -20,6 +20,7 @@ _MISSING = re.compile(r"(?i)|[-?.]|#?n/?a|null|none|[-+]?(nan|inf(inity)?)")
 # Amounts such as 1 234, $5 or 12% are faulted rather than taken for labels and left out.
 _AMOUNT = re.compile(r"[-+(]?[$€£]?[-+]?[.,]?\d[-\d.,'’ ]*(?i:[de][-+]?\d+)?[%€)]?")
 _DATE = re.compile(r"\d+-\d+-\d+|\d+\.\d+\.\d{4}")
+_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -34,8 +35,12 @@ def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool = Fals
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"has {len(cells)} columns, where most rows have {width}", line=line)
+    if any(map(_SUMMARY.fullmatch, rows[-1][1])):
+        raise InputError("this row sums up the others; remove it", line=rows[-1][0])
     columns = list(zip(*(cells[:width] for _, cells in rows), strict=True))
-    wanted = [k for k in kept_columns(width, ignore, names) if any(columns[k])]
+    wanted = [
+        k for k in kept_columns(width, ignore, names) if any(columns[k]) or any(names[k : k + 1])
+    ]
     # An unnamed first column under a header is the row index that R and pandas write.
     labels = [k for k in wanted if _is_labels(columns[k]) or (k == 0 and names[:1] == [""])]
     numeric = [k for k in wanted if k not in labels]
@@ -88,8 +93,7 @@ def _is_comment(line: str) -> bool:
 
 def _delimiter(lines: list[Line]) -> str:
     """The first of semicolon, tab and comma that most of the last lines hold, or else blanks."""
-    sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for _, line in lines[-50:]]
-    sample = [line for line in sample if re.search(r"\d", line)]
+    sample = [re.sub(r'"[^"]*"', "x", line) for _, line in lines[-50:] if re.search(r"\d", line)]
     for delimiter in ";\t,":
         if 2 * sum(delimiter in line.strip() for line in sample) > len(sample):
             return delimiter
@@ -138,7 +142,7 @@ def _is_text(cell: str) -> bool:
 
 def _is_labels(column: Sequence[str]) -> bool:
     """More text than numbers. A few words among numbers are faults, and are named as such."""
-    odd = [column[k] for k in np.flatnonzero(~np.isfinite(_values(column)))]
+    odd = [column[k] for k in np.flatnonzero(~np.isfinite(_values(column))).tolist()]
     return sum(map(_is_text, odd)) > len(column) - len(odd)
 
 

@@ -16,6 +16,7 @@ from conesplit_problems.matrices import parse_npy
 from conesplit_problems.rounding import gaussians
 from conesplit_problems.tensor_forms import Form, MultilinearForm, SymmetricForm
 
+# How many draws from each moment matrix are polished.
 _STARTS = 4
 _HIGHEST_ORDER = 20
 

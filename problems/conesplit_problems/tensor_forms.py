@@ -15,6 +15,7 @@ from conesplit import PSD
 from conesplit.plugin import Array
 from conesplit_problems.checks import require_order
 
+# Polishing stops after this many steps, or at a relative gain below this.
 _POLISH_STEPS = 60
 _POLISH_GAIN = 1e-12
 
