@@ -156,6 +156,16 @@ def test_other_quadratics_keep_their_meaning(name):
     assert solved(cp.Problem(cp.Minimize(cost), constraints)).G is None
 
 
+@pytest.mark.parametrize("unit", [1, 100])
+def test_a_lasso_is_well_scaled_in_any_unit(unit):
+    rng, x = np.random.default_rng(7), cp.Variable(10)
+    A, b = rng.standard_normal((30, 10)), 10 * unit * rng.standard_normal(30)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 20 * unit * cp.norm1(x)))
+    model.solve(solver=ConeSplit("admm3c"), max_iterations=400)
+    assert model.status == "optimal"
+    assert np.abs(2 * A.T @ (A @ x.value - b)).max() == pytest.approx(20 * unit, rel=1e-3)
+
+
 def test_a_singular_quadratic_form():
     x, F = cp.Variable(4), np.random.default_rng(5).standard_normal((2, 4))
     cost = cp.quad_form(x, cp.psd_wrap(F.T @ F)) + x[0]

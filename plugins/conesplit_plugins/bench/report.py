@@ -7,6 +7,7 @@ import statistics
 import warnings
 from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
+from itertools import cycle
 from pathlib import Path
 
 import attrs
@@ -175,9 +176,9 @@ def _draw_profile(benchmark: Benchmark, path: Path) -> None:
     end = 2 * max(ratios.max(initial=2.0) for ratios in curves.values())
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes, drawn = figure.subplots(), []
-    for ratios in curves.values():
+    for ratios, style in zip(curves.values(), cycle(["-", "--", "-.", ":"])):
         share = np.r_[np.arange(ratios.size + 1), ratios.size] / count
-        drawn += axes.step(np.r_[1, ratios, end], share, where="post", linewidth=2)
+        drawn += axes.step(np.r_[1, ratios, end], share, where="post", linewidth=2, linestyle=style)
     for label in figure.legend(drawn, list(curves), loc="outside right upper").get_texts():
         label.set_parse_math(False)
     axes.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02))

@@ -115,17 +115,19 @@ def epigraph(program: Program) -> Rewrite:
     """The program with a linear objective, by one more variable t and a cone around P = FᵀF.
 
     Without a linear term, it minimises t ≥ ‖Fx‖, which is far better scaled than the square.
-    Otherwise it adds t ≥ ½‖Fx‖² to the cost, as ‖(t − ½, Fx)‖ ≤ t + ½.
+    Otherwise it adds ρt ≥ ½‖Fx‖² to the cost, as ‖(t − ρ/2, Fx)‖ ≤ t + ρ/2, which is well scaled
+    when ρ is about ‖Fx‖.
     """
     if not program.P.nnz:
         return unchanged(program)
     F, pure = _factor(program.P), not program.c.any()
-    heads = np.array([0.0] if pure else [0.5, -0.5])
+    rho = 1.0 if pure else _typical_size(program, F)
+    heads = np.array([0.0] if pure else [rho / 2, -rho / 2])
     A = sparse.block_array([[program.A, None], [None, -np.ones((heads.size, 1))], [-F, None]])
     linear = attrs.evolve(
         program,
         P=sparse.csr_array((A.shape[1], A.shape[1])),
-        c=np.r_[program.c, 1.0],
+        c=np.r_[program.c, rho],
         A=A,
         b=np.r_[program.b, heads, np.zeros(F.shape[0])],
         cones=(*program.cones, SecondOrder(heads.size + F.shape[0])),
@@ -135,6 +137,15 @@ def epigraph(program: Program) -> Rewrite:
         return x[:-1], z * norm(F @ x[:-1]) if pure else z
 
     return Rewrite(linear, np.arange(program.b.size), restore)
+
+
+def _typical_size(program: Program, F: Sparse) -> float:
+    """A guess at ‖Fx‖: each variable alone fits the equalities, or alone minimises the cost."""
+    E, curvature = program.A[: program.zero], program.P.diagonal()
+    lengths = E.power(2).sum(axis=0)
+    fitted = E.T @ program.b[: program.zero] / np.where(lengths > 0, lengths, np.inf)
+    cheapest = program.c / np.where(curvature > 0, curvature, np.inf)
+    return max(norm(F @ fitted), norm(F @ cheapest)) or 1.0
 
 
 def _coupled(P: Sparse) -> Array:
