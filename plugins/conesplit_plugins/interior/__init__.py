@@ -1,0 +1,22 @@
+"""The interior-point method, and the conditions by which `auto` chooses it."""
+
+from pathlib import Path
+
+from conesplit.plugin import Factories, Specs, hookimpl
+from conesplit_plugins.interior.conditions import affordable, cheap
+from conesplit_plugins.interior.step import InteriorPoint
+
+
+@hookimpl
+def conesplit_steps() -> Factories:
+    return {"interior-point": InteriorPoint}
+
+
+@hookimpl
+def conesplit_conditions() -> Factories:
+    return {"interior-point-cheap": cheap, "interior-point-affordable": affordable}
+
+
+@hookimpl
+def conesplit_methods() -> Specs:
+    return {"interior-point": Path(__file__).with_name("interior-point.toml")}

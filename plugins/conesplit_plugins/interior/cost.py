@@ -1,0 +1,130 @@
+"""What an interior-point iteration costs, told from the pattern of the data.
+
+Work is counted in flops of a dense product; slower kinds of work count for more.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from conesplit import PSD, Hermitian, Space
+from conesplit.plugin import Array, Sparse
+from conesplit_plugins.interior.cones import Lorentz
+from conesplit_plugins.interior.scaling import Group, Layout
+from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
+from conesplit_plugins.interior.system import Factorisation, long_column
+
+# The interpreter's share of a step that calls NumPy a few dozen times.
+CALL_FLOPS = 5e6
+# Sparse elimination spends this much on a flop, and on an entry of the matrix.
+_ELIMINATION_FLOPS, _ENTRY_FLOPS = 4, 5000
+# A pattern with more entries than this is not examined.
+_LARGEST_PATTERN = 3e7
+# An iteration holds about this many packed vectors, and makes this many passes over one.
+_VECTORS, _PASSES = 60, 200
+
+
+class Cost(NamedTuple):
+    """The flops and bytes of an iteration, and the number of entries in its factors."""
+
+    flops: float
+    memory: int
+    entries: float
+
+
+def spectral_flops(space: Space, products: float = 0.0) -> float:
+    """The work of an eigendecomposition of every matrix block, and of some products of each."""
+    return sum(
+        len(where)
+        * (3 if isinstance(cone, Hermitian) else 1)
+        * cone.size**2
+        * (4000.0 + (5 + 2 * products) * cone.size)
+        for cone, where in space.groups
+        if isinstance(cone, PSD)
+    )
+
+
+def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisation, Cost]:
+    """The cost with each factorisation, the least accurate first.
+
+    Unless `force` is set, "sparse" is left out when the pattern is plainly too full for it.
+    """
+    (m, n), free, pattern = A.shape, layout.free.size, sparse.csc_array(abs(A))
+    size, found = m + free, dict[Factorisation, Cost]()
+    cliques = [_cliques(pattern, group.where) for group in layout.groups]
+    pairs = list(zip(layout.groups, cliques, strict=True))
+    forming = sum(_forming(group, clique, pattern) for group, clique in pairs)
+    dense = size**3 / (1.5 if free else 3) + 5.0 * ELEMENTWISE_FLOPS * size**2
+    kept, border = _bordered(pattern, layout, pairs)
+    entries = (np.diff(kept.indptr) ** 2.0).sum()
+    if force or entries < min(_LARGEST_PATTERN, dense / _ENTRY_FLOPS):
+        found["sparse"] = _elimination(kept, border)
+    found["dense"] = Cost(dense, 32 * size**2, size**2 / 2)
+    scaling_rows = m * (spectral_flops(layout.space, 2) - spectral_flops(layout.space) + CALL_FLOPS)
+    found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + scaling_rows, 32 * (n + size) * size, 0)
+    shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)
+    shared += forming + 10 * CALL_FLOPS * (1 + len(layout.groups))
+    return {
+        how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n, cost.entries)
+        for how, cost in found.items()
+    }
+
+
+def _cliques(pattern: sparse.csc_array, where: Array) -> sparse.csc_array:
+    """A column for each block, with an entry in each row that touches it."""
+    data = np.ones(where.size), where.ravel(), np.arange(len(where) + 1) * where.shape[1]
+    return pattern @ sparse.csc_array(data, shape=(pattern.shape[1], len(where)))
+
+
+def _forming(group: Group, cliques: sparse.csc_array, pattern: sparse.csc_array) -> float:
+    """The work of a group's share of the Schur complement; for a large block, see `BlockSchur`."""
+    rows, n = np.diff(cliques.indptr).astype(float), float(group.cone.size)
+    if not group.is_large:
+        return 2.0 * (3 if group.kind is Lorentz else group.cone.dimension) * float(rows @ rows)
+    counts = np.diff(pattern.indptr)[group.where]
+    used, entries = (counts > 0).sum(axis=1, dtype=float), counts.sum(axis=1, dtype=float)
+    by_entries = 4 * ELEMENTWISE_FLOPS * used**2 + SPARSE_FLOPS * entries * (used + rows)
+    by_rows = n * n * (2 * np.minimum(2 * entries, rows * n) + ELEMENTWISE_FLOPS / 2 * rows)
+    by_rows += SPARSE_FLOPS * entries * (rows + 2 * n)
+    return float((np.minimum(by_entries, by_rows) + 4 * ELEMENTWISE_FLOPS * rows**2).sum()) + (
+        2 * CALL_FLOPS * rows.size
+    )
+
+
+def _bordered(
+    pattern: sparse.csc_array, layout: Layout, pairs: list[tuple[Group, sparse.csc_array]]
+) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """The columns whose rows a sparse Schur complement ties together, and those that border it."""
+    kept, border = [pattern[:, :0]], [pattern[:, layout.free]]
+    for group, cliques in pairs:
+        singles = [pattern[:, group.where.ravel()]] if group.kind is Lorentz else []
+        for columns in (cliques, *singles):
+            long = (np.diff(columns.indptr) > long_column(pattern.shape[0])) & (not group.is_large)
+            kept.append(columns[:, ~long])
+            border.append(columns[:, long])
+    return sparse.hstack(kept, format="csc"), sparse.hstack(border, format="csc")
+
+
+def _elimination(kept: sparse.csc_array, border: sparse.csc_array) -> Cost:
+    """A bound on sparse elimination: the envelope in Cuthill and McKee's order, with hubs last."""
+    pattern = sparse.block_array([[kept @ kept.T, border], [border.T, None]], format="csr")
+    size, entries = pattern.shape[0], pattern.nnz
+    ordinary = np.diff(pattern.indptr) <= 2 * long_column(size)
+    hubs = size - np.count_nonzero(ordinary)
+    widths = np.append(_envelope(pattern[ordinary][:, ordinary]) + hubs, np.arange(hubs))
+    flops = _ELIMINATION_FLOPS * float(widths @ widths) + _ENTRY_FLOPS * (entries + size)
+    return Cost(flops, math.ceil(24 * widths.sum() + 100 * entries), float(widths.sum()))
+
+
+def _envelope(pattern: Sparse) -> Array:
+    """How many entries each column of the Cholesky factor can have."""
+    size = pattern.shape[0]
+    if not pattern.nnz:
+        return np.ones(size)
+    place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    first, entries = np.arange(size), pattern.tocoo()
+    np.minimum.at(first, place[entries.row], place[entries.col])
+    return np.cumsum(np.bincount(first, minlength=size)) - np.arange(size, dtype=float)

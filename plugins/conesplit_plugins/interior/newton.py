@@ -1,0 +1,162 @@
+"""Newton's equations of the homogeneous self-dual embedding (Ye, Todd and Mizuno, 1994).
+
+The embedding asks for A X = τb, A*y + S = τC and ⟨b, y⟩ − ⟨C, X⟩ = κ, with X∘S = 0 and τκ = 0.
+Being homogeneous, it lets every iterate be divided by its τ. Write the change of (X, y, S) as
+dτ·(X, y, S) + (dX, dy, dS). To remove a share η of the residuals r_p and r_d,
+
+    A dX = (η + dτ) r_p,    A*dy + dS = (η + dτ) r_d,    R⁻¹dX + R*dS = d − 2λ dτ,
+
+where d is the wanted change of λ. The gap's equation then gives dτ without cancellation. Any other
+dτ also gives a Newton direction, and zero gives that of the infeasible-start method.
+"""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from conesplit import Problem
+from conesplit.plugin import Array, norm
+from conesplit_plugins.interior.factors import Solve
+from conesplit_plugins.interior.scaling import Layout, Scaling
+
+# Refinement ends when a direction's error is this share of the residual that it is to remove.
+_ACCURACY = 1e-2
+
+
+class Point(NamedTuple):
+    """An iterate divided by its τ, with its scaling."""
+
+    X: Array
+    y: Array
+    S: Array
+    kappa: float
+    scaling: Scaling
+
+
+@attrs.define(eq=False)
+class Direction:
+    """dy and dS; R⁻¹dX and R*dS as `x` and `s`; dX at the free coordinates; dτ and dκ.
+
+    `share` is η + dτ.
+    """
+
+    y: Array
+    S: Array
+    x: Array
+    s: Array
+    free: Array
+    tau: float
+    kappa: float
+    share: float
+
+
+class Newton:
+    """The equations at one point. Unless `shrink` is set, a positive dτ is replaced by zero."""
+
+    def __init__(
+        self, problem: Problem, layout: Layout, point: Point, solve: Solve, *, shrink: bool
+    ) -> None:
+        free, self._degree, self._shrink = layout.free, layout.degree + 1, shrink
+        self._A, self._free, self._point, self._solve = problem.equalities, free, point, solve
+        self._m, self._scaling = problem.b.size, point.scaling
+        self._primal = problem.b - self._A.apply(point.X)
+        self._dual = problem.C - self._A.adjoint(point.y) - point.S
+        self._unit = norm(problem.b) or 1.0
+        self._residual = np.append(self._primal, self._dual[free])
+        self._gap = float(self._scaling.point @ self._scaling.point) + point.kappa
+        weighed = self._scaling.weigh(self._dual)
+        pulled = np.append(self._A.apply(weighed), np.zeros(free.size))
+        self._coupling = np.append(self._primal, -self._dual[free]) - pulled
+        feasibility = solve(self._residual + pulled)
+        self._feasibility = feasibility, self._coupling @ feasibility + self._dual @ weighed
+        conic = point.X.copy()
+        conic[free] = 0.0
+        self._outwards = self._response(conic)
+
+    def _response(self, change: Array) -> tuple[Array, float]:
+        """(dy, dX_free) for R d = `change` and no residuals, and its ⟨r_p, dy⟩ − ⟨r_d, dX⟩."""
+        solution = self._solve(np.append(-self._A.apply(change), np.zeros(self._free.size)))
+        return solution, float(self._coupling @ solution - self._dual @ change)
+
+    def predictor(self) -> Direction:
+        """The direction that aims at zero residuals and zero complementarity."""
+        solution, effect = self._outwards
+        return self._direction(1.0, -self._scaling.point, -self._point.kappa, (-solution, -effect))
+
+    def contraction(self, direction: Direction, primal: float, dual: float) -> float:
+        """The share of the complementarity that is left after steps of these lengths."""
+        point, tau = self._scaling.point, direction.tau
+        x = (1 + primal * tau) * point + primal * direction.x
+        s = (1 + dual * tau) * point + dual * direction.s
+        last = (1 + primal * tau) * (self._point.kappa + dual * direction.kappa)
+        return float(np.clip((x @ s + last) / self._gap, 0.0, 1.0))
+
+    def corrector(self, predictor: Direction, centring: float) -> Direction:
+        """Mehrotra's direction: towards `centring` × μ, with the predictor's second-order term."""
+        scaling, kappa, target = (
+            self._scaling,
+            self._point.kappa,
+            centring * self._gap / self._degree,
+        )
+        growth = predictor.tau * scaling.point
+        d = target * scaling.inverse - scaling.point
+        d -= scaling.quotient(predictor.x + growth, predictor.s + growth)
+        d_kappa = target - kappa - predictor.tau * predictor.kappa
+        return self._direction(1 - centring, d, d_kappa, self._response(scaling.unscale(d)))
+
+    def _direction(
+        self, eta: float, d: Array, d_kappa: float, response: tuple[Array, float]
+    ) -> Direction:
+        point = self._scaling.point
+        solutions, effects = zip(self._feasibility, self._outwards, response, strict=True)
+        wanted = eta * (self._gap - effects[0]) + point @ d + d_kappa - effects[2]
+        tau = float(wanted / max(self._gap + effects[0] - 2 * effects[1], self._point.kappa))
+        tau = tau if self._shrink else min(tau, 0.0)
+        solution = (eta + tau) * solutions[0] - 2 * tau * solutions[1] + solutions[2]
+        y, free = np.split(solution, [self._m])
+        S = (eta + tau) * self._dual - self._A.adjoint(y)
+        S[self._free] = 0.0
+        s = self._scaling.scale(S)
+        kappa = d_kappa - self._point.kappa * tau
+        return Direction(y, S, d - 2 * tau * point - s, s, free, tau, kappa, eta + tau)
+
+    def refine(self, direction: Direction, rounds: int, negligible: float) -> tuple[Array, bool]:
+        """Correct the direction in place for the errors of the factors: dX, and whether that did.
+
+        The corrections are combined to leave the least residual (the method of generalised
+        conjugate residuals), which converges even where the factors had to be regularised.
+        """
+        X = self._scaling.unscale(direction.x)
+        X[self._free] = direction.free
+        error = direction.share * self._residual - self._image(X, self._A.adjoint(direction.y))
+        enough = _ACCURACY * abs(direction.share) * norm(self._residual) + negligible * self._unit
+        earlier: list[list[Array]] = []
+        while norm(error) > enough and len(earlier) < rounds:
+            parts = self._correction(error)
+            for other in earlier:
+                overlap = parts[0] @ other[0]
+                parts = [mine - overlap * theirs for mine, theirs in zip(parts, other, strict=True)]
+            if not (size := norm(parts[0])) > 0:
+                break
+            earlier.append([part / size for part in parts])
+            image, dy, dS, dx, dX = (earlier[-1][0] @ error * part for part in earlier[-1])
+            error -= image
+            X += dX
+            direction.y += dy
+            direction.S += dS
+            direction.x += dx
+            direction.s -= dx
+        return X, norm(error) <= enough
+
+    def _correction(self, error: Array) -> list[Array]:
+        """What one more solve does to the equations, and to dy, dS, R⁻¹dX and dX."""
+        y, free = np.split(self._solve(error), [self._m])
+        pulled = self._A.adjoint(y)
+        x = self._scaling.scale(pulled)
+        X, S = self._scaling.unscale(x), -pulled
+        X[self._free], S[self._free] = free, 0.0
+        return [self._image(X, pulled), y, S, x, X]
+
+    def _image(self, X: Array, pulled: Array) -> Array:
+        return np.append(self._A.apply(X), pulled[self._free])

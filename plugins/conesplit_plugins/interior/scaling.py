@@ -1,0 +1,86 @@
+"""The scaling of a whole product of cones, on packed vectors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder, Space
+from conesplit.plugin import Array
+from conesplit_plugins.interior.cones import ConeScaling, Lorentz, Orthant, Semidefinite
+
+# A block of at most this dimension enters the Schur complement batched with its like.
+_SMALL_DIMENSION = 21
+
+
+class Group(NamedTuple):
+    """Equal blocks. Each row of `where` holds the coordinates of one."""
+
+    kind: type[ConeScaling]
+    cone: Cone
+    where: Array
+
+    @property
+    def is_large(self) -> bool:
+        """Whether each block has a dense share of the Schur complement, worked out by itself."""
+        return self.kind is Semidefinite and self.cone.dimension > _SMALL_DIMENSION
+
+
+def is_symmetric(space: Space) -> bool:
+    """Whether every cone is one that has a scaling, or is free."""
+    return all(isinstance(c, Free | Nonnegative | SecondOrder | PSD) for c in set(space.cones))
+
+
+class Layout:
+    """A space as groups of equal blocks and `free` coordinates; e is its `identity`."""
+
+    def __init__(self, space: Space) -> None:
+        self.space, self.groups = space, list[Group]()
+        free, scalar = np.zeros((2, space.dimension), dtype=bool)
+        for cone, where in space.groups:
+            if isinstance(cone, Free):
+                free[where] = True
+            elif isinstance(cone, Nonnegative) or cone.dimension == 1:
+                scalar[where] = True
+            else:
+                kind = Semidefinite if isinstance(cone, PSD) else Lorentz
+                self.groups.append(Group(kind, cone, where))
+        if scalar.any():
+            self.groups.append(Group(Orthant, Nonnegative(1), np.argwhere(scalar)))
+        self.free = np.flatnonzero(free)
+        self.identity = np.zeros(space.dimension)
+        for kind, cone, where in self.groups:
+            self.identity[where] = kind.identity(cone)
+        self.degree = np.count_nonzero(self.identity)
+
+
+class Scaling:
+    """`ConeScaling`, group by group. Every result is zero at the free coordinates."""
+
+    def __init__(self, layout: Layout, X: Array, S: Array) -> None:
+        self._groups, self._size = layout.groups, X.size
+        self.parts = [kind(cone, X[where], S[where]) for kind, cone, where in layout.groups]
+        self.point = self._map(lambda part: part.point)
+        self.inverse = self._map(lambda part: part.inverse)
+
+    def scale(self, v: Array) -> Array:
+        return self._map(lambda part, v: part.scale(v), v)
+
+    def unscale(self, v: Array) -> Array:
+        return self._map(lambda part, v: part.unscale(v), v)
+
+    def weigh(self, v: Array) -> Array:
+        return self._map(lambda part, v: part.weigh(v), v)
+
+    def quotient(self, u: Array, v: Array) -> Array:
+        return self._map(lambda part, u, v: part.quotient(u, v), u, v)
+
+    def lowest(self, v: Array) -> float:
+        pairs = zip(self.parts, self._groups, strict=True)
+        return min((part.lowest(v[group.where]) for part, group in pairs), default=0.0)
+
+    def _map(self, function: Callable[..., Array], *vectors: Array) -> Array:
+        out = np.zeros(self._size)
+        for part, group in zip(self.parts, self._groups, strict=True):
+            out[group.where] = function(part, *(v[group.where] for v in vectors))
+        return out

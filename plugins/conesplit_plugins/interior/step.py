@@ -1,0 +1,169 @@
+"""One predictor-corrector iteration of the interior-point method, as a `Step`."""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from conesplit.plugin import (
+    Array,
+    Context,
+    State,
+    memory_limit,
+    norm,
+    require,
+    require_memory,
+    row_norms,
+)
+from conesplit_plugins.interior.cost import costs
+from conesplit_plugins.interior.newton import Direction, Newton, Point
+from conesplit_plugins.interior.scaling import Layout, Scaling, is_symmetric
+from conesplit_plugins.interior.system import Factorisation, System
+
+# Rounding can put a step outside the cone; it is then shortened by each of these in turn.
+_BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
+# Below this share of its first value, the embedding's complementarity is rounding error.
+_EXHAUSTED = 1e-30
+# An error in the equalities does not matter below this share of the tolerance.
+_NEGLIGIBLE = 1e-5
+
+
+class _Expired(Exception):
+    """The run's time is up in the middle of an iteration."""
+
+
+class InteriorPoint:
+    """A primal-dual interior-point iteration: Nesterov-Todd scaling and Mehrotra's corrector.
+
+    It works on the homogeneous self-dual embedding, so that the iterates of an infeasible or
+    unbounded problem grow along a ray. It starts from the identity, `size` times as large as the
+    data. Unless `shrink` is set τ never rises, which reaches feasibility early but leaves the
+    iterates large if the solutions are unbounded. A step goes between `shortest` and `longest` of
+    the way to the boundary. When `refinements` cannot correct a direction, a more accurate
+    factorisation than `schur` takes over, if an iteration then costs at most `budget` flops. The
+    method gives up when `patience` iterations fail to halve the complementarity.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        size: float = 100.0,
+        shrink: bool = False,
+        shortest: float = 0.9,
+        longest: float = 0.99,
+        schur: Literal["auto", "sparse", "dense", "orthogonal"] = "auto",
+        refinements: int = 5,
+        budget: float = 5e10,
+        patience: int = 6,
+    ) -> None:
+        self._context, self._problem = context, context.problem
+        require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
+        require(1e-50 < size < 1e50, "interior-point: size must lie between 1e-50 and 1e50")
+        require(refinements >= 0 < patience, "interior-point: need refinements ≥ 0, patience > 0")
+        require(self._problem.G is None, "interior-point does not solve least-squares problems")
+        require(
+            is_symmetric(self._problem.space),
+            "interior-point takes PSD, second-order, nonnegative and free blocks only",
+        )
+        self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
+        self._schur, self._refinements, self._budget = schur, refinements, budget
+        self._patience = patience
+        context.use_blocks(["cone", "equality"])
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._problem.space)
+
+    @cached_property
+    def _system(self) -> System:
+        return System(self._problem.A, self._layout, self._check_time)
+
+    def start(self, state: State) -> None:
+        problem, self._ladder, self._progress = self._problem, self._factorisations(), [1.0]
+        lengths = row_norms(problem.A)
+        size_X = self._size * (norm(problem.b / np.where(lengths > 0, lengths, 1.0)) or 1.0)
+        size_S = self._size * (norm(problem.C) or 1.0)
+        X, S = size_X * self._layout.identity, size_S * self._layout.identity
+        y = np.zeros(problem.b.size)
+        self._point = Point(X, y, S, size_X * size_S, Scaling(self._layout, X, S))
+
+    def advance(self, state: State) -> None:
+        self._require_progress()
+        with suppress(_Expired):
+            self._point = self._next(self._point)
+        state.X[:], state.w["cone"][:] = self._point.X, self._point.S
+        if "equality" in state.w:
+            state.w["equality"][:] = self._point.y
+        state.refresh()
+
+    def _factorisations(self) -> list[Factorisation]:
+        """The one to begin with, and the more accurate ones that can be afforded."""
+        cost = costs(self._problem.A, self._layout, force=self._schur == "sparse")
+        first = min(cost, key=cost.__getitem__) if self._schur == "auto" else self._schur
+        require_memory(cost[first].memory, "the interior-point method")
+        later, room = list(cost)[list(cost).index(first) + 1 :], memory_limit() / 4
+        return [
+            first,
+            *(k for k in later if cost[k].flops <= self._budget and cost[k].memory < room),
+        ]
+
+    def _next(self, point: Point) -> Point:
+        direction, dX, accurate = self._direction(point)
+        while not accurate and len(self._ladder) > 1:
+            del self._ladder[0]
+            self._context.note(f"interior-point: on to the {self._ladder[0]} factorisation")
+            direction, dX, accurate = self._direction(point)
+        reaches, (shortest, longest) = _reaches(point, direction), self._fractions
+        lengths = np.minimum((shortest + (longest - shortest) * min(*reaches, 1.0)) * reaches, 1.0)
+        for factor in _BACKTRACKING:
+            with suppress(np.linalg.LinAlgError):
+                moved = self._move(point, direction, dX, factor * lengths)
+                gain = factor * min(*lengths, longest) * (direction.share - direction.tau)
+                self._progress.append(self._progress[-1] * (1 - gain))
+                return moved
+        raise np.linalg.LinAlgError("no interior-point step stays inside the cone")
+
+    def _direction(self, point: Point) -> tuple[Direction, Array, bool]:
+        """The corrected direction, its dX, and whether refinement made it accurate."""
+        solve = self._system.factorise(point.scaling, self._ladder[0])
+        newton = Newton(self._problem, self._layout, point, solve, shrink=self._shrink)
+        predictor = newton.predictor()
+        lengths = np.minimum(_reaches(point, predictor), 1.0)
+        # The exponent follows Toh, Todd and Tütüncü (1999): centre more after a short step.
+        centring = newton.contraction(predictor, *lengths) ** max(2, 3 * lengths.min() ** 2)
+        self._check_time()
+        direction = newton.corrector(predictor, centring)
+        negligible = _NEGLIGIBLE * self._context.settings.tol
+        return direction, *newton.refine(direction, self._refinements, negligible)
+
+    def _move(self, point: Point, direction: Direction, dX: Array, lengths: Array) -> Point:
+        """The next point, with each side divided by the τ at its own length of step."""
+        primal, dual = lengths / (1 + lengths * direction.tau)
+        X, y, S = point.X + primal * dX, point.y + dual * direction.y, point.S + dual * direction.S
+        kappa = point.kappa + min(primal, dual) * (direction.kappa - direction.tau * point.kappa)
+        if not math.isfinite(X @ X + y @ y + S @ S):
+            raise np.linalg.LinAlgError("the iterate overflows")
+        return Point(X, y, S, kappa, Scaling(self._layout, X, S))
+
+    def _require_progress(self) -> None:
+        *earlier, latest = self._progress
+        if latest < _EXHAUSTED:
+            raise np.linalg.LinAlgError("the interior-point method has used up the precision")
+        if len(earlier) >= self._patience and latest > earlier[-self._patience] / 2:
+            raise np.linalg.LinAlgError("the interior-point steps have become too short")
+
+    def _check_time(self) -> None:
+        if self._context.expired():
+            raise _Expired
+
+
+def _reaches(point: Point, direction: Direction) -> Array:
+    """The lengths of step at which X, and S, meet the boundary, or else τ or κ does."""
+    if not math.isfinite(direction.x @ direction.x + direction.s @ direction.s):
+        raise np.linalg.LinAlgError("the interior-point direction is not finite")
+    lowest = np.minimum([point.scaling.lowest(v) for v in (direction.x, direction.s)], 0.0)
+    rates = -np.minimum(lowest + direction.tau, direction.kappa / point.kappa)
+    return 1 / np.maximum(rates, np.finfo(float).eps)
