@@ -1,0 +1,167 @@
+"""Building a registered component for one example, and holding it to its laws there."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conesplit.cones import Free
+from conesplit.context import Context
+from conesplit.errors import InputError
+from conesplit.forms import Form
+from conesplit.instance import Instance
+from conesplit.operators import MatrixOperator
+from conesplit.options import check_options, options_of
+from conesplit.problem import Problem
+from conesplit.registry import Component, Registry
+from conesplit.result import Result
+from conesplit.solver import solve
+from conesplit.spec import Entry, Phase, Spec, load_spec
+from conesplit.stage import Stage
+from conesplit.testing import hosts, maps, parts
+from conesplit.testing.planting import Planted
+
+_ITERATIONS, _SOLVE_TOLERANCE = 500, 1e-4
+# A control may make a solve this much longer and still be lawful.
+_SLOWDOWN = 20
+# A class's samples do not depend on its options, but it cannot be made without the required ones.
+_STAND_INS = {int: 2, float: 1.0, bool: False, str: ""}
+
+
+class Refused(Exception):
+    """The component is not for this example."""
+
+
+@contextmanager
+def _building() -> Iterator[None]:
+    """Only while it is being built may a component refuse a problem."""
+    try:
+        yield
+    except InputError as error:
+        raise Refused(error.cause) from None
+
+
+@contextmanager
+def _within(spec: Spec, phase: Phase) -> Iterator[None]:
+    try:
+        yield
+    except AssertionError as error:
+        raise AssertionError(f"{error} (in phase {phase.name!r} of {spec.name!r})") from error
+
+
+class Trials:
+    """A method for each kind of component, named after it, that takes an example and a seed."""
+
+    def __init__(
+        self, component: Component, registry: Registry, options: Mapping[str, Any]
+    ) -> None:
+        self._component, self._registry, self._options = component, registry, options
+
+    def projector(self, planted: Planted, seed: int) -> None:
+        with _building():
+            space = Context(planted.problem, registry=self._registry).problem.space
+        maps.check_projector(self._build(planted.problem), space, seed)
+
+    def linear_solver(self, operator: MatrixOperator, seed: int) -> None:
+        m, n = operator.shape
+        problem = Problem([Free(n)], np.zeros(n), operator.matrix, np.zeros(m))
+        maps.check_linear_solver(self._build(problem, operator), operator, seed)
+
+    def block(self, planted: Planted, seed: int) -> None:
+        parts.check_block(self._build(planted.problem), planted, seed)
+
+    def reduction(self, planted: Planted, seed: int) -> None:
+        parts.check_reduction(self._build(planted.problem), planted, seed)
+
+    def step(self, planted: Planted, seed: int) -> None:
+        """In one host, which the seed picks from those that take the problem."""
+        first = seed % max(len(self._hosts), 1)
+        for spec, phase, stage in self._stages(self._hosts[first:] + self._hosts[:first], planted):
+            with _within(spec, phase):
+                parts.check_steps(stage, planted)
+            break
+
+    def method(self, planted: Planted, seed: int) -> None:
+        spec = load_spec(self._component.name, self._options, self._registry)
+        for _, phase, stage in self._stages([(spec, phase) for phase in spec.phases], planted):
+            with _within(spec, phase):
+                parts.check_steps(stage, planted)
+
+    def control(self, planted: Planted, seed: int) -> None:
+        """A solve with the control ends right, in the first host that can solve the problem."""
+        for spec, phase, _ in self._stages(self._hosts, planted):
+            with suppress(Refused), _within(spec, phase):
+                result = self._solve(spec, planted, _ITERATIONS)
+                if result.status != "solved":
+                    plain = hosts.without(self._component, spec)
+                    if self._solve(plain, planted, _ITERATIONS).status != "solved":
+                        continue
+                    result = self._solve(spec, planted, _SLOWDOWN * _ITERATIONS)
+                if result.status != "solved":
+                    raise AssertionError(
+                        f"a solve ends {result.status!r}, but is solved without it"
+                    )
+                if phase.name in result.timings:
+                    point, law = result.point(planted.problem), "a solve ends wrong"
+                    return parts.check_kkt(planted.problem, point, law, 100 * _SOLVE_TOLERANCE)
+        raise Refused("no method both uses it and solves these problems")
+
+    def problem_class(self, instance: Instance, seed: int) -> None:
+        parts.check_instance(instance, seed)
+
+    def samples(self) -> list[Instance]:
+        factory, name = self._component.factory, self._component.name
+        types = {key: options_of(factory)[key].type for key in hosts.required(self._component)}
+        given = {key: _STAND_INS[kind] for key, kind in types.items() if kind in _STAND_INS}
+        return list(factory(**check_options(factory, {**given, **self._options}, name)).samples())
+
+    @cached_property
+    def _methods(self) -> list[Spec]:
+        return hosts.methods(self._registry)
+
+    @cached_property
+    def _hosts(self) -> list[tuple[Spec, Phase]]:
+        return hosts.hosts(self._component, self._methods, self._options)
+
+    def _build(self, form: Form, *arguments: Any) -> Any:
+        """The component, with any required option as the first method that uses it has it."""
+        component, options = self._component, self._options
+        if not options and hosts.required(component):
+            entries = [e for spec in self._methods for e in hosts.entries_of(spec, *spec.phases)]
+            options = next((entry.options for entry in hosts.uses(entries, component)), {})
+        with _building():
+            entry = Entry(component.kind, component.name, options)
+            built = Context(form, registry=self._registry).build(entry, *arguments)
+        if built is None:
+            raise Refused("it found nothing to do")
+        return built
+
+    def _stages(
+        self, phases: list[tuple[Spec, Phase]], planted: Planted
+    ) -> Iterator[tuple[Spec, Phase, Stage]]:
+        """Those phases that take the problem, built. There must be at least one."""
+        refusal: Refused | None = Refused("no method that uses it is for these problems")
+        for spec, phase in phases:
+            try:
+                stage = self._stage(spec, phase, planted)
+            except InputError as error:
+                refusal = refusal and Refused(error.cause)
+                continue
+            own = hosts.uses(hosts.entries_of(spec, phase), self._component)
+            if stage and (not own or any(stage.context.holds(entry.when) for entry in own)):
+                refusal = None
+                yield spec, phase, stage
+        if refusal:
+            raise refusal
+
+    def _stage(self, spec: Spec, phase: Phase, planted: Planted) -> Stage | None:
+        context = Context(planted.problem, registry=self._registry, spec=spec)
+        context = context.reduced(spec.reductions)
+        return Stage(phase, context) if context.holds(phase.when) else None
+
+    def _solve(self, spec: Spec, planted: Planted, iterations: int) -> Result:
+        limits: dict[str, Any] = {"tol": _SOLVE_TOLERANCE, "max_iterations": iterations}
+        with _building():
+            return solve(planted.problem, spec, registry=self._registry, **limits)
