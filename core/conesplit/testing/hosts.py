@@ -1,5 +1,6 @@
 """Registered methods as hosts, since a step or a control can only be tried inside a method."""
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -12,6 +13,7 @@ from conesplit.registry import Component, Registry
 from conesplit.spec import Entry, Phase, Spec, load_spec
 
 
+@functools.lru_cache(maxsize=1)
 def methods(registry: Registry) -> list[Spec]:
     """Every method that loads."""
     specs = []

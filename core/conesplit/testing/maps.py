@@ -11,6 +11,7 @@ TOLERANCE = 1e-7
 _SCALES = (1.0, 1e-2, 1.0, 1e2)
 # The step of the central differences.
 _STEP = 1e-6
+_NOT_NEAREST = "the projection is not the nearest point"
 
 
 def at_most(error: float, size: float, law: str, tolerance: float = TOLERANCE) -> None:
@@ -66,12 +67,12 @@ def check_projector(projector: Projector, domain: Space | int, seed: int = 0) ->
         for z in (x + reach * size * rng.standard_normal(n) for reach in (1e-2, 1.0)):
             q = _settled(projector, z)
             room = size + norm(q - p)
-            at_most((x - p) @ (q - p), room**2, "the projection is not the nearest point")
-            at_most((q - p) @ (q - p - z + x), room**2, "the projection is not firmly nonexpansive")
+            at_most((x - p) @ (q - p), room**2, _NOT_NEAREST)
+            at_most((q - p) @ (q - p - z + x), room**2, f"{_NOT_NEAREST}, nor firmly nonexpansive")
         if isinstance(domain, Space):
             at_most(domain.distance(p), size, "the projection is outside the cone")
             moreau = domain.dual_distance(p - x) + abs(p @ (p - x)) / size
-            at_most(moreau, size, "the projection is not the nearest point, by Moreau")
+            at_most(moreau, size, f"{_NOT_NEAREST}, by Moreau")
     if isinstance(projector, Differentiable):
         for _ in _SCALES:
             _check_jacobian(projector, rng, n)

@@ -83,16 +83,17 @@ def check_steps(stage: Stage, planted: Planted) -> None:
     Steps that take no notice of their start, as an interior-point method cannot, must instead
     reach a KKT point by themselves.
     """
-    sigma = stage.context.forward(copy.deepcopy(planted.point)).sigma
-    cold = _round(stage, stage.enter(None, sigma)).T
-    state = _round(stage, stage.enter(copy.deepcopy(planted.point)))
-    if np.array_equal(state.T, cold):
-        _check_convergence(stage, state, planted)
-    else:
-        law = "a KKT point is not a fixed point"
-        point = _point(stage, _round(stage, _round(stage, state)), planted)
+    law, state = "a KKT point is not a fixed point", stage.enter(copy.deepcopy(planted.point))
+    sigma, first = state.sigma, _round(stage, state).T.copy()
+    try:
+        point = _point(stage, _round(stage, state), planted)
         close(point.X, planted.point.X, law, 10 * TOLERANCE)
         check_kkt(planted.problem, point, law)
+    except AssertionError:
+        state = _round(stage, stage.enter(None, sigma))
+        if not np.array_equal(state.T, first):
+            raise
+        _check_convergence(stage, state, planted)
     T = state.T.copy()
     state.refresh()
     close(T, state.T, "T is out of date")

@@ -83,6 +83,17 @@ def _dependent_rows(rng: Generator) -> Planted:
     return _plant(rng, [cone], np.vstack([A, 2 * A[0], 0 * A[0], A[1] + A[2]]))
 
 
+def _split_variables(rng: Generator) -> Planted:
+    """Two free variables, each stated as the difference of two nonnegative ones."""
+    cone, free = PSD(_order(rng)), rng.standard_normal((5, 2))
+    A = np.hstack([free, -free, rng.standard_normal((5, cone.dimension))])
+    v = np.append([*rng.random(2), 0, 0], rng.standard_normal(cone.dimension))
+    planted = _plant(rng, [Nonnegative(4), cone], A, v=v)
+    assert isinstance(planted.problem, Problem)
+    planted.problem.C[2:4] = -planted.problem.C[:2]  # exactly, whatever the rounding
+    return planted
+
+
 def _many_rows(rng: Generator) -> Planted:
     """A linear matrix inequality in two free variables: a row for each entry of its slack."""
     cone = PSD(_order(rng) + 4)
@@ -154,6 +165,7 @@ PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "inequalities": lambda rng: _plant(rng, _mixed(rng), 3, inequalities=3, box=True),
     "entry rows": _entry_rows,
     "dependent rows": _dependent_rows,
+    "split variables": _split_variables,
     "many rows": _many_rows,
     "hidden blocks": _hidden_blocks,
     "low rank": _low_rank,

@@ -118,18 +118,15 @@ class Trials:
         return list(factory(**check_options(factory, {**given, **self._options}, name)).samples())
 
     @cached_property
-    def _methods(self) -> list[Spec]:
-        return hosts.methods(self._registry)
-
-    @cached_property
     def _hosts(self) -> list[tuple[Spec, Phase]]:
-        return hosts.hosts(self._component, self._methods, self._options)
+        return hosts.hosts(self._component, hosts.methods(self._registry), self._options)
 
     def _build(self, form: Form, *arguments: Any) -> Any:
         """The component, with any required option as the first method that uses it has it."""
         component, options = self._component, self._options
         if not options and hosts.required(component):
-            entries = [e for spec in self._methods for e in hosts.entries_of(spec, *spec.phases)]
+            specs = hosts.methods(self._registry)
+            entries = [e for spec in specs for e in hosts.entries_of(spec, *spec.phases)]
             options = next((entry.options for entry in hosts.uses(entries, component)), {})
         with _building():
             entry = Entry(component.kind, component.name, options)

@@ -1,0 +1,36 @@
+"""The built-in components are held to the same laws as anyone's."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from conesplit import Box, testing
+from conesplit.testing.parts import check_kkt
+
+
+@pytest.mark.parametrize("case", testing.cases("conesplit"), ids=str)
+def test_laws(case):
+    assert case(examples=1)
+
+
+@given(testing.operators())
+def test_matrix_operators(operator):
+    testing.check_operator(operator)
+
+
+@given(testing.vectors(5), testing.vectors(5))
+def test_boxes(lower, width):
+    testing.check_projector(Box(lower, lower + abs(width)), 5)
+
+
+@given(testing.spaces(), st.data())
+def test_reference_projections_on_vectors_with_ties(space, data):
+    x = data.draw(testing.vectors(space.dimension))
+    p = space.project(x)
+    assert space.distance(p) + space.dual_distance(p - x) < 1e-9
+    assert abs(p @ (p - x)) <= 1e-12 * (1 + x @ x)
+
+
+@given(testing.problems())
+def test_planted_points_are_kkt_points(planted):
+    check_kkt(planted.problem, planted.point, "not planted", 1e-10)
