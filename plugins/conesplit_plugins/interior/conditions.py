@@ -51,7 +51,7 @@ def _cost(context: Context, limit: float) -> Cost | None:
     if _ITERATIONS * _densest(problem) ** 3 / 3 > limit:
         return None
     problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem
-    cost = min(costs(problem.A, Layout(problem.space)).values())
+    cost = min(costs(problem.A, Layout(problem)).values())
     return cost if cost.memory <= _MEMORY_SHARE * memory_limit() else None
 
 

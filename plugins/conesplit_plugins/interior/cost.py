@@ -13,9 +13,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from conesplit import PSD, Hermitian, Space
 from conesplit.plugin import Array, Sparse
 from conesplit_plugins.interior.cones import Lorentz
+from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Group, Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
-from conesplit_plugins.interior.system import Factorisation, long_column
+from conesplit_plugins.interior.system import Factorisation
 
 # The interpreter's share of a step that calls NumPy a few dozen times.
 CALL_FLOPS = 5e6
@@ -52,7 +53,7 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
 
     Unless `force` is set, "sparse" is left out when the pattern is plainly too full for it.
     """
-    (m, n), free, pattern = A.shape, layout.free.size, sparse.csc_array(abs(A))
+    (m, n), free, pattern = A.shape, layout.free.size, sparse.csc_array(A != 0, dtype=float)
     size, found = m + free, dict[Factorisation, Cost]()
     cliques = [_cliques(pattern, group.where) for group in layout.groups]
     pairs = list(zip(layout.groups, cliques, strict=True))
@@ -74,7 +75,7 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
 
 
 def _cliques(pattern: sparse.csc_array, where: Array) -> sparse.csc_array:
-    """A column for each block, with an entry in each row that touches it."""
+    """A column for each block, with the number of entries that each row has in it."""
     data = np.ones(where.size), where.ravel(), np.arange(len(where) + 1) * where.shape[1]
     return pattern @ sparse.csc_array(data, shape=(pattern.shape[1], len(where)))
 
@@ -87,11 +88,10 @@ def _forming(group: Group, cliques: sparse.csc_array, pattern: sparse.csc_array)
     counts = np.diff(pattern.indptr)[group.where]
     used, entries = (counts > 0).sum(axis=1, dtype=float), counts.sum(axis=1, dtype=float)
     by_entries = 4 * ELEMENTWISE_FLOPS * used**2 + SPARSE_FLOPS * entries * (used + rows)
-    by_rows = n * n * (2 * np.minimum(2 * entries, rows * n) + ELEMENTWISE_FLOPS / 2 * rows)
-    by_rows += SPARSE_FLOPS * entries * (rows + 2 * n)
-    return float((np.minimum(by_entries, by_rows) + 4 * ELEMENTWISE_FLOPS * rows**2).sum()) + (
-        2 * CALL_FLOPS * rows.size
-    )
+    by_rows = (ELEMENTWISE_FLOPS / 2 * n * n + SPARSE_FLOPS * entries) * rows
+    by_rows += 4 * n * n * (2 * cliques).minimum(n).sum(axis=0)
+    scattering = 4 * ELEMENTWISE_FLOPS * rows**2 + 2 * CALL_FLOPS
+    return float((np.minimum(by_entries, by_rows) + scattering).sum())
 
 
 def _bordered(
@@ -102,7 +102,7 @@ def _bordered(
     for group, cliques in pairs:
         singles = [pattern[:, group.where.ravel()]] if group.kind is Lorentz else []
         for columns in (cliques, *singles):
-            long = (np.diff(columns.indptr) > long_column(pattern.shape[0])) & (not group.is_large)
+            long = is_hub(np.diff(columns.indptr), pattern.shape[0]) & (not group.is_large)
             kept.append(columns[:, ~long])
             border.append(columns[:, long])
     return sparse.hstack(kept, format="csc"), sparse.hstack(border, format="csc")
@@ -112,7 +112,7 @@ def _elimination(kept: sparse.csc_array, border: sparse.csc_array) -> Cost:
     """A bound on sparse elimination: the envelope in Cuthill and McKee's order, with hubs last."""
     pattern = sparse.block_array([[kept @ kept.T, border], [border.T, None]], format="csr")
     size, entries = pattern.shape[0], pattern.nnz
-    ordinary = np.diff(pattern.indptr) <= 2 * long_column(size)
+    ordinary = ~is_hub(np.diff(pattern.indptr), size)
     hubs = size - np.count_nonzero(ordinary)
     widths = np.append(_envelope(pattern[ordinary][:, ordinary]) + hubs, np.arange(hubs))
     flops = _ELIMINATION_FLOPS * float(widths @ widths) + _ENTRY_FLOPS * (entries + size)

@@ -3,6 +3,7 @@
 Each gives an approximate solver, for iterative refinement to correct.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeAlias
@@ -19,6 +20,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
+_PANEL = 64
 
 
 def cholesky(M: Array) -> Solve:
@@ -42,10 +44,8 @@ def dense_lu(M: Array, F: Array) -> Solve:
 
     def attempt(shift: float) -> Solve:
         np.fill_diagonal(K, diagonal * (1 + shift) + _DENSE_PIVOT * signs)
-        *factor, singular = linalg.lapack.dgetrf(K.T)
-        if singular:
-            raise np.linalg.LinAlgError
-        return lambda r: scale * linalg.lu_solve(factor, scale * r, check_finite=False)
+        solve = _pivoted(K.T)
+        return lambda r: scale * solve(scale * r)
 
     return _regularised(attempt)
 
@@ -59,11 +59,43 @@ def sparse_lu(M: Sparse, F: Sparse, U: Sparse, signs: Array) -> Solve:
 
     def attempt(shift: float) -> Solve:
         diagonal = sparse.diags_array(np.append(shift * M.diagonal() + floor, -corner))
-        options = {"SymmetricMode": True}
-        factor = splu(K + diagonal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-        return lambda r: factor.solve(np.append(r, np.zeros(signs.size)))[: r.size]
+        solve = _hubs_last(K + diagonal)
+        return lambda r: solve(np.append(r, np.zeros(signs.size)))[: r.size]
 
     return _regularised(attempt)
+
+
+def is_hub(counts: Array, size: int) -> Array:
+    """Which columns, with these numbers of entries, are too long to treat as sparse."""
+    return counts > 5 * math.sqrt(size)
+
+
+def _hubs_last(K: sparse.csc_array) -> Solve:
+    """Minimum degree takes quadratic time over a long column, so those are eliminated densely."""
+    hubs = is_hub(np.diff(K.indptr), K.shape[0])
+    inner = K[:, ~hubs][~hubs] if hubs.any() else K
+    factor = splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    if not hubs.any():
+        return factor.solve
+    columns = K[:, hubs].toarray()
+    links = columns[~hubs]
+    reach = factor.solve(links)
+    corner = _pivoted(columns[hubs] - links.T @ reach)
+
+    def solve(r: Array) -> Array:
+        x, rest = np.empty_like(r), factor.solve(r[~hubs])
+        x[hubs] = corner(r[hubs] - rest @ links)
+        x[~hubs] = rest - reach @ x[hubs]
+        return x
+
+    return solve
+
+
+def _pivoted(K: Array) -> Solve:
+    *factor, singular = linalg.lapack.dgetrf(K)
+    if singular:
+        raise np.linalg.LinAlgError
+    return lambda r: linalg.lu_solve(factor, r, check_finite=False)
 
 
 def orthogonal(B: Array, F: Array) -> Solve:
@@ -89,7 +121,10 @@ def _triangle(B: Array) -> Array:
     """A nonsingular upper triangular U with U*U = B*B, up to rounding in B."""
     lengths = np.linalg.norm(B, axis=0)
     shift = np.diag(np.where(lengths > 0, _SHIFTS[0] * lengths, 1.0))
-    return np.linalg.qr(np.vstack([B, shift]), mode="r")
+    if not lengths.size:
+        return shift
+    factored, _, _ = linalg.lapack.dgeqrt(min(_PANEL, lengths.size), np.vstack([B, shift]))
+    return np.triu(factored[: lengths.size])
 
 
 def _regularised(attempt: Callable[[float], Solve]) -> Solve:

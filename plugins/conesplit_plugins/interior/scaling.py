@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder, Space
+from conesplit import PSD, Cone, Free, Nonnegative, Problem, SecondOrder, Space
 from conesplit.plugin import Array
 from conesplit_plugins.interior.cones import ConeScaling, Lorentz, Orthant, Semidefinite
 
@@ -32,10 +32,15 @@ def is_symmetric(space: Space) -> bool:
 
 
 class Layout:
-    """A space as groups of equal blocks and `free` coordinates; e is its `identity`."""
+    """A problem's variables as groups of equal blocks and `free` coordinates; e is `identity`.
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.groups = space, list[Group]()
+    Nonnegative variables `plus` and `minus` with opposite columns leave the dual no interior, and
+    would grow until their difference was lost in rounding. So `plus` is free and `minus` is idle.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.space = space = problem.space
+        self.groups: list[Group] = []
         free, scalar = np.zeros((2, space.dimension), dtype=bool)
         for cone, where in space.groups:
             if isinstance(cone, Free):
@@ -45,6 +50,8 @@ class Layout:
             else:
                 kind = Semidefinite if isinstance(cone, PSD) else Lorentz
                 self.groups.append(Group(kind, cone, where))
+        self.plus, self.minus = _opposites(problem, scalar)
+        free[self.plus], scalar[self.plus], scalar[self.minus] = True, False, False
         if scalar.any():
             self.groups.append(Group(Orthant, Nonnegative(1), np.argwhere(scalar)))
         self.free = np.flatnonzero(free)
@@ -54,8 +61,20 @@ class Layout:
         self.degree = np.count_nonzero(self.identity)
 
 
+def _opposites(problem: Problem, among: Array) -> tuple[Array, Array]:
+    """Pairs of coordinates whose columns and costs cancel, found along a random direction."""
+    keys = (
+        np.random.default_rng(0).standard_normal(problem.b.size) @ problem.A + problem.C
+    ) * among
+    rising, falling = np.flatnonzero(keys > 0), np.flatnonzero(keys < 0)
+    _, first, second = np.intersect1d(keys[rising], -keys[falling], return_indices=True)
+    plus, minus, A, C = rising[first], falling[second], problem.A, problem.C
+    cancel = (abs(A[:, plus] + A[:, minus]).sum(axis=0) == 0) & (C[plus] == -C[minus])
+    return plus[cancel], minus[cancel]
+
+
 class Scaling:
-    """`ConeScaling`, group by group. Every result is zero at the free coordinates."""
+    """`ConeScaling`, group by group. Every result is zero outside the groups."""
 
     def __init__(self, layout: Layout, X: Array, S: Array) -> None:
         self._groups, self._size = layout.groups, X.size

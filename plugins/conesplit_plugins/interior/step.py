@@ -25,7 +25,7 @@ from conesplit_plugins.interior.system import Factorisation, System
 # Rounding can put a step outside the cone; it is then shortened by each of these in turn.
 _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
 # Below this share of its first value, the embedding's complementarity is rounding error.
-_EXHAUSTED = 1e-30
+_EXHAUSTED = 1e-22
 # An error in the equalities does not matter below this share of the tolerance.
 _NEGLIGIBLE = 1e-5
 
@@ -75,7 +75,7 @@ class InteriorPoint:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._problem.space)
+        return Layout(self._problem)
 
     @cached_property
     def _system(self) -> System:
@@ -94,7 +94,9 @@ class InteriorPoint:
         self._require_progress()
         with suppress(_Expired):
             self._point = self._next(self._point)
-        state.X[:], state.w["cone"][:] = self._point.X, self._point.S
+        X, S, plus, minus = state.X, state.w["cone"], self._layout.plus, self._layout.minus
+        X[:], S[:] = self._point.X, self._point.S
+        X[plus], X[minus], S[minus] = np.maximum(X[plus], 0.0), np.maximum(-X[plus], 0.0), 0.0
         if "equality" in state.w:
             state.w["equality"][:] = self._point.y
         state.refresh()

@@ -4,7 +4,6 @@
 [ F*      0 ] [ dX_free ]
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Literal, TypeAlias, cast
 
@@ -19,11 +18,6 @@ from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.schur import DENSE_SHARE, BlockSchur
 
 Factorisation: TypeAlias = Literal["sparse", "dense", "orthogonal"]
-
-
-def long_column(rows: int) -> float:
-    """The number of entries beyond which a column is kept out of a sparse A H A*."""
-    return 5 * math.sqrt(rows)
 
 
 class System:
@@ -47,7 +41,7 @@ class System:
 
     def _sparse(self, scaling: Scaling) -> factors.Solve:
         (B, d), m = self._columns(scaling), self._A.shape[0]
-        long = np.diff(B.indptr) > long_column(m)
+        long = factors.is_hub(np.diff(B.indptr), m)
         M = _gram(B[:, ~long], d[~long]).tocoo()
         triples = [(M.data, M.row, M.col)]
         for rows, share in self._shares(scaling):

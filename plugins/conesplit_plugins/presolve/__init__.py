@@ -5,7 +5,6 @@ from conesplit_plugins.presolve.blocks import split_blocks
 from conesplit_plugins.presolve.bounds import bounds_as_rows
 from conesplit_plugins.presolve.dualise import dualise
 from conesplit_plugins.presolve.equilibrate import equilibrate
-from conesplit_plugins.presolve.pairs import join_pairs
 from conesplit_plugins.presolve.rays import Certificates
 from conesplit_plugins.presolve.rows import drop_rows
 
@@ -17,7 +16,6 @@ def conesplit_reductions() -> Factories:
         "drop-rows": drop_rows,
         "dualise": dualise,
         "equilibrate": equilibrate,
-        "join-pairs": join_pairs,
         "split-blocks": split_blocks,
     }
 

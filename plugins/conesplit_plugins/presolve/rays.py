@@ -24,10 +24,10 @@ class Certificates:
         self._age, self._objective, self._eta = 0, 0.0, math.inf
 
     def observe(self, run: Run) -> None:
-        now, age = run.latest, run.iteration - run.entered
-        if now is None or now.iteration != run.iteration or not math.isfinite(now.merit):
+        now = run.latest
+        if now is None or now.point is self._last or not math.isfinite(now.merit):
             return
-        objective = self._size(now.residuals)
+        age, objective = now.iteration - run.entered, self._size(now.residuals)
         if age < self._growth * self._age and objective <= self._growth * self._objective:
             return
         point, last, converging = now.point, self._last, now.residuals.eta < self._eta / 2
