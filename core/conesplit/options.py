@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import re
 import tomllib
 import types
 import typing
@@ -96,5 +97,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
         try:
             values[key] = tomllib.loads(f"value = {spelling}")["value"]
         except (ValueError, RecursionError):
-            values[key] = text
+            values[key] = (
+                float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)(e[+-]?\d+)?", text) else text
+            )
     return values

@@ -103,6 +103,8 @@ class Problem:
 
     def least_squares(self, G: Any = None, g: Any = None) -> "Problem":
         """The nearest feasible point to packed G (by default −C) and g (by default 0)."""
+        if G is None and g is None and self.G is not None:
+            return self
         if G is None:
             G = -self.C if self.G is None else self.G
         if g is None:

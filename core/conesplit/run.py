@@ -45,7 +45,7 @@ class Run:
         self.best: Measured | None = None
         self.latest: Measured | None = None
         self._verified: Measured | None = None
-        self._next: tuple[str, bool] | None = None
+        self._next: tuple[str, Iterate | None] | None = None
         self._controls: list[Control] = context.build_all(spec.controls)
         reduced = context.reduced(spec.reductions)
         self.stages = {p.name: Stage(p, reduced) for p in spec.phases if reduced.holds(p.when)}
@@ -68,8 +68,7 @@ class Run:
             except np.linalg.LinAlgError as error:
                 self.give_up(f"the linear algebra broke down: {error}")
             if self._next and self.status is None:
-                name, fresh = self._next
-                self._enter(self.stages[name], None if fresh else self._best().point)
+                self._enter(self.stages[self._next[0]], self._next[1])
         if self.status == "solved" and self._verified:
             return self._verified
         answer = self._exact(self._best())
@@ -97,7 +96,10 @@ class Run:
     def _enter(self, stage: Stage, start: Iterate | None) -> None:
         self.stage, self._next, self.entered = stage, None, self.iteration
         self.state = stage.enter(start, self.spec.sigma)
-        self._active = [*self._controls, *stage.controls]
+        # A phase's own control takes the place of the spec's control of the same type.
+        own = {type(control): control for control in stage.controls}
+        shared = [own.get(type(control), control) for control in self._controls]
+        self._active = shared + [control for control in stage.controls if control not in shared]
         for control in self._active:
             control.start(self)
 
@@ -145,21 +147,22 @@ class Run:
         self.status = self.status or status
 
     def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
-        """Go on in another phase, from the best point so far or, if `fresh`, from zero."""
+        """Go on in another phase, from the current point or, if `fresh`, from zero."""
         if phase not in self.stages:
             raise unknown("phase", phase, self.stages)
-        self.measure()
+        self._next = phase, None if fresh else self.measure().point
         self.context.note(f"switching to {phase}: {reason}")
-        self._next = phase, fresh
 
     def give_up(self, reason: str) -> None:
         """Leave a phase that cannot go on: for a later one that has not run yet, or for good."""
         names = list(self.stages)
         later = names[names.index(self.stage.name) + 1 :]
         untried = [name for name in later if name not in self.ledger.timings]
-        if untried:
+        if self._exact(self._best()).merit <= 1:
+            self.stop("stalled")  # the final verification makes this `solved`
+        elif untried:
             self.context.note(f"switching to {untried[0]}: {reason}")
-            self._next = untried[0], False
+            self._next = untried[0], self._best().point
         else:
             self.context.note(f"stalled: {reason}")
             self.stop("stalled")

@@ -1,11 +1,11 @@
 """The Python entry points: solve once, or again and again as the data change."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from conesplit.answer import conclude
@@ -94,8 +94,7 @@ class Solver:
             try:
                 save_result(result, checkpoint)
             except (InputError, OSError) as error:
-                note = result.iterations, f"the checkpoint could not be saved: {error}"
-                return attrs.evolve(result, notes=(*result.notes, note))
+                warnings.warn(f"the checkpoint could not be saved: {error}", stacklevel=2)
         return result
 
     def _stored(self, path: str | PathLike[str]) -> Result:

@@ -37,12 +37,15 @@ class History:
         self._products[:k] += products
         self._products[slot] = change @ g
         gram = self._gram[:k, :k].copy()
-        gram.flat[:: k + 1] *= 1 + self._regularisation
+        # The term in ‖g‖² bounds γ where the residual hardly changes from step to step.
+        gram.flat[:: k + 1] += self._regularisation * (gram.diagonal() + g @ g)
         _, gamma, failed = lapack.dposv(gram, self._products[:k])
         if failed or not np.isfinite(gamma).all():
             self.clear()
             return None
-        return f - gamma.astype(np.float32) @ self._images[:k]
+        correction = gamma.astype(np.float32) @ self._images[:k]
+        excess = norm(correction) / (norm(f) or 1.0)  # no step is longer than the iterate itself
+        return f - (correction / excess if excess > 1 else correction)
 
 
 class Anderson:

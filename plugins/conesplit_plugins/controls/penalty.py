@@ -23,7 +23,8 @@ class BalancePenalty:
     `relative` weighs the σ that would balance the residuals relative to the iterates' norms, and
     `stopping` the σ that would balance those of the stopping test. σ stays if the proposal is
     within a factor `band`; otherwise it moves by that factor to the `power` (in full the first time), and by
-    at most `most`. A window is `window` iterations, or `growth` times the phase's age if that is more.
+    at most `most`. A window is `window` iterations, or `growth` times the phase's age if that is more. A proposal
+    that would worsen a residual already `setback` times the best η is overruled.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class BalancePenalty:
         most: float = 10.0,
         window: int = 10,
         growth: float = 0.1,
+        setback: float = 5.0,
     ) -> None:
         require_penalty(context)
         require(
@@ -45,33 +47,46 @@ class BalancePenalty:
         )
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
-        self.window, self.growth = window, growth
+        self.window, self.growth, self.setback = window, growth, setback
 
     def start(self, run: Run) -> None:
+        self._least = math.inf
+        self._open_window(run)
+
+    def _open_window(self, run: Run) -> None:
         self._ratios: list[float] = []
-        self._due = run.iteration + self.window
+        self._due = run.iteration + max(
+            self.window, int(self.growth * (run.iteration - run.entered))
+        )
         self._X, self._w = run.state.X.copy(), {n: w.copy() for n, w in run.state.w.items()}
 
     def observe(self, run: Run) -> None:
-        state = run.state
-        if self._due - run.iteration < self.window:
+        state, left = run.state, self._due - run.iteration
+        if left < self.window and left % 3 == 0:  # a few samples are as good as all, and cheaper
             self._ratios.append(_relative_imbalance(state))
-        if run.iteration < self._due:
+        if left > 0:
             return
-        residuals = run.measure().residuals
+        imbalance = self._imbalance(state, run.measure().residuals)
+        self._open_window(run)
+        if abs(imbalance) > math.log(self.band):
+            power = 1.0 if run.iteration - run.entered <= self.window else self.power
+            sigma = state.sigma * math.exp(_clip(power * imbalance, self.most))
+            state.set_penalty(min(max(sigma, 1e-10), 1e10))
+
+    def _imbalance(self, state: State, residuals: Residuals) -> float:
+        """The logarithm of the proposed σ over the present one."""
         moved = log_ratio(norm(state.X - self._X), state.sigma * _largest(state, self._w))
+        stopping = _clip(log_ratio(residuals.dual, _primal_side(residuals)), 100)
         imbalance = (
             self.drift * _clip(moved, 100)
             + self.relative * _clip(statistics.fmean(self._ratios), 100)
-            + self.stopping * _clip(log_ratio(residuals.dual, _primal_side(residuals)), 100)
+            + self.stopping * stopping
         )
-        age = run.iteration - run.entered
-        self.start(run)
-        self._due = run.iteration + max(self.window, int(self.growth * age))
-        if abs(imbalance) > math.log(self.band):
-            power = 1.0 if age <= self.window else self.power
-            sigma = state.sigma * math.exp(_clip(power * imbalance, self.most))
-            state.set_penalty(min(max(sigma, 1e-10), 1e10))
+        self._least = min(self._least, residuals.eta)
+        # Where an optimum is not attained, one side drifts for ever and would drag σ after it.
+        if imbalance * stopping < 0 and residuals.eta > self.setback * self._least:
+            return stopping / 2
+        return imbalance
 
 
 def _primal_side(residuals: Residuals) -> float:

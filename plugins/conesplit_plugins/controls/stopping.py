@@ -11,13 +11,26 @@ class Stop:
     Looks come at most `every` iterations apart, or `spacing` times the phase's age if that is
     more, and sooner when the rate so far predicts the end. The estimate bounds X's distance from
     the cone; `optimism` is the share of that bound expected, until a verification has measured it.
+    The gap must come within `gap_share` of its tolerance, for methods that gain digits cheaply.
     """
 
     def __init__(
-        self, context: Context, *, every: int = 10, spacing: float = 0.05, optimism: float = 0.6
+        self,
+        context: Context,
+        *,
+        every: int = 10,
+        spacing: float = 0.05,
+        optimism: float = 0.6,
+        gap_share: float = 1.0,
     ) -> None:
         require(every > 0 and spacing >= 0, "stop: need every > 0 and spacing ≥ 0")
-        self.every, self.spacing, self.optimism = every, spacing, optimism
+        require(0 < gap_share <= 1, "stop: gap_share must be in (0, 1]")
+        self.every, self.spacing, self.optimism, self.gap_share = (
+            every,
+            spacing,
+            optimism,
+            gap_share,
+        )
 
     def start(self, run: Run) -> None:
         self._due = run.iteration + 1
@@ -42,7 +55,8 @@ class Stop:
     def _merit(self, run: Run) -> float:
         residuals, settings = run.measure().residuals, run.settings
         eta = max(v * (self._cone_share if k == "cone" else 1) for k, v in residuals.terms.items())
-        return self._correction * max(eta / settings.tol, residuals.gap / settings.allowed_gap)
+        gap = residuals.gap / (self.gap_share * settings.allowed_gap)
+        return max(self._correction * eta / settings.tol, gap)
 
     def _wait(self, run: Run, merit: float) -> int:
         longest = max(self.every, int(self.spacing * (run.iteration - run.entered)))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from conesplit.plugin import Factories, Specs, hookimpl
-from conesplit_plugins.methods import conditions
+from conesplit_plugins.methods import conditions, theorems
 
 _FOLDER = Path(__file__).parent
 
@@ -16,6 +16,16 @@ def conesplit_methods() -> Specs:
 @hookimpl
 def conesplit_defaults() -> Specs:
     return {"standard": _FOLDER / "defaults.toml"}
+
+
+@hookimpl
+def conesplit_theorems() -> Factories:
+    return {
+        "abcd": theorems.abcd,
+        "admm": theorems.admm,
+        "alm": theorems.alm,
+        "hpe": theorems.hpe,
+    }
 
 
 @hookimpl
