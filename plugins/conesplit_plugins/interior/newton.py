@@ -51,6 +51,13 @@ class Direction:
     share: float
 
 
+class _Response(NamedTuple):
+    """(dy, dX_free) for one right-hand side, and its part ⟨r_p, dy⟩ − ⟨r_d, dX⟩ in the gap."""
+
+    solution: Array
+    effect: float
+
+
 class Newton:
     """The equations at one point. Unless `shrink` is set, a positive dτ is replaced by zero."""
 
@@ -69,20 +76,21 @@ class Newton:
         pulled = np.append(self._A.apply(weighed), np.zeros(free.size))
         self._coupling = np.append(self._primal, -self._dual[free]) - pulled
         feasibility = solve(self._residual + pulled)
-        self._feasibility = feasibility, self._coupling @ feasibility + self._dual @ weighed
+        effect = float(self._coupling @ feasibility + self._dual @ weighed)
+        self._feasibility = _Response(feasibility, effect)
         conic = point.X.copy()
         conic[free] = 0.0
         self._outwards = self._response(conic)
 
-    def _response(self, change: Array) -> tuple[Array, float]:
-        """(dy, dX_free) for R d = `change` and no residuals, and its ⟨r_p, dy⟩ − ⟨r_d, dX⟩."""
+    def _response(self, change: Array) -> _Response:
+        """For R d = `change`, and no residuals."""
         solution = self._solve(np.append(-self._A.apply(change), np.zeros(self._free.size)))
-        return solution, float(self._coupling @ solution - self._dual @ change)
+        return _Response(solution, float(self._coupling @ solution - self._dual @ change))
 
     def predictor(self) -> Direction:
         """The direction that aims at zero residuals and zero complementarity."""
-        solution, effect = self._outwards
-        return self._direction(1.0, -self._scaling.point, -self._point.kappa, (-solution, -effect))
+        inwards = _Response(-self._outwards.solution, -self._outwards.effect)
+        return self._direction(1.0, -self._scaling.point, -self._point.kappa, inwards)
 
     def contraction(self, direction: Direction, primal: float, dual: float) -> float:
         """The share of the complementarity that is left after steps of these lengths."""
@@ -93,27 +101,22 @@ class Newton:
         return float(np.clip((x @ s + last) / self._gap, 0.0, 1.0))
 
     def corrector(self, predictor: Direction, centring: float) -> Direction:
-        """Mehrotra's direction: towards `centring` × μ, with the predictor's second-order term."""
-        scaling, kappa, target = (
-            self._scaling,
-            self._point.kappa,
-            centring * self._gap / self._degree,
-        )
+        """Mehrotra's direction: towards `centring` × μ, with the predictor's quadratic term."""
+        scaling, target = self._scaling, centring * self._gap / self._degree
         growth = predictor.tau * scaling.point
         d = target * scaling.inverse - scaling.point
         d -= scaling.quotient(predictor.x + growth, predictor.s + growth)
-        d_kappa = target - kappa - predictor.tau * predictor.kappa
+        d_kappa = target - self._point.kappa - predictor.tau * predictor.kappa
         return self._direction(1 - centring, d, d_kappa, self._response(scaling.unscale(d)))
 
-    def _direction(
-        self, eta: float, d: Array, d_kappa: float, response: tuple[Array, float]
-    ) -> Direction:
+    def _direction(self, eta: float, d: Array, d_kappa: float, response: _Response) -> Direction:
         point = self._scaling.point
-        solutions, effects = zip(self._feasibility, self._outwards, response, strict=True)
-        wanted = eta * (self._gap - effects[0]) + point @ d + d_kappa - effects[2]
-        tau = float(wanted / max(self._gap + effects[0] - 2 * effects[1], self._point.kappa))
-        tau = tau if self._shrink else min(tau, 0.0)
-        solution = (eta + tau) * solutions[0] - 2 * tau * solutions[1] + solutions[2]
+        feasibility, outwards = self._feasibility, self._outwards
+        wanted = eta * (self._gap - feasibility.effect) + point @ d + d_kappa - response.effect
+        rate = max(self._gap + feasibility.effect - 2 * outwards.effect, self._point.kappa)
+        tau = float(wanted / rate if self._shrink else min(wanted / rate, 0.0))
+        solution = (eta + tau) * feasibility.solution - 2 * tau * outwards.solution
+        solution += response.solution
         y, free = np.split(solution, [self._m])
         S = (eta + tau) * self._dual - self._A.adjoint(y)
         S[self._free] = 0.0

@@ -56,8 +56,8 @@ class Layout:
             self.groups.append(Group(Orthant, Nonnegative(1), np.argwhere(scalar)))
         self.free = np.flatnonzero(free)
         self.identity = np.zeros(space.dimension)
-        for kind, cone, where in self.groups:
-            self.identity[where] = kind.identity(cone)
+        for group in self.groups:
+            self.identity[group.where] = group.kind.identity(group.cone)
         self.degree = np.count_nonzero(self.identity)
 
 

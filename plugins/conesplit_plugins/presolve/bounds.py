@@ -47,7 +47,7 @@ class BoundsAsRows:
             A_ineq=old.A_ineq @ P,
             limits=Box(*(x - old.A_ineq @ self._shift for x in attrs.astuple(old.limits))),
             maximise=old.maximise,
-            offset=old.reported(old.C @ self._shift),
+            offset=old.reported(float(old.C @ self._shift)),
         )
 
     def forward(self, point: Iterate) -> Iterate:
