@@ -46,7 +46,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         try:
             require_memory(_READING_COPIES * status.st_size, "reading this file")
             data = Path(path).read_bytes()
-            data = _unpack(data) if data.startswith(b"\x1f\x8b") else data
+            if data.startswith(b"\x1f\x8b"):
+                data = _unpack(data)
+                require_memory(_READING_COPIES * len(data), "reading this file")
         except InputError as error:
             raise InputError(error.cause, path) from None
     if not data:

@@ -10,7 +10,7 @@ if find_spec("hypothesis") is None:
     raise ImportError("the law checks need Hypothesis: pip install 'conesplit[testing]'")
 
 from conesplit.testing.maps import check_linear_solver, check_operator, check_projector
-from conesplit.testing.parts import check_block, check_instance, check_reduction, check_steps
+from conesplit.testing.parts import check_block, check_instance, check_reduction
 from conesplit.testing.planting import Planted
 from conesplit.testing.strategies import PROBLEM_KINDS, operators, problems, spaces, vectors
 from conesplit.testing.suite import Case, cases
@@ -26,7 +26,6 @@ __all__ = [
     "check_operator",
     "check_projector",
     "check_reduction",
-    "check_steps",
     "operators",
     "problems",
     "spaces",

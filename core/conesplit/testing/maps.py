@@ -36,7 +36,7 @@ def check_operator(operator: LinearOperator, seed: int = 0) -> None:
             operator.apply(2 * x + z), 2 * image + operator.apply(z), "the operator is not linear"
         )
         size = norm(image) * norm(y) + norm(x) * norm(back)
-        at_most(abs(image @ y - x @ back), size, "the adjoint is wrong")
+        at_most(abs(float(image @ y - x @ back)), size, "the adjoint is wrong")
         close(operator.gram() @ y, operator.apply(back), "the Gram matrix is not A A*")
 
 
@@ -67,7 +67,7 @@ def check_projector(projector: Projector, domain: Space | int, seed: int = 0) ->
         for z in (x + reach * size * rng.standard_normal(n) for reach in (1e-2, 1.0)):
             q = _settled(projector, z)
             room = size + norm(q - p)
-            at_most((x - p) @ (q - p), room**2, _NOT_NEAREST)
+            at_most(float((x - p) @ (q - p)), room**2, _NOT_NEAREST)
             at_most((q - p) @ (q - p - z + x), room**2, f"{_NOT_NEAREST}, nor firmly nonexpansive")
         if isinstance(domain, Space):
             at_most(domain.distance(p), size, "the projection is outside the cone")

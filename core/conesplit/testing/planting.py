@@ -10,7 +10,7 @@ from scipy import linalg
 from conesplit.arrays import Array
 from conesplit.box import Box
 from conesplit.cones import PSD, ROOT2, Cone, Free, Hermitian, Nonnegative, SecondOrder
-from conesplit.forms import BlockProblem, CompositeProblem, Form, ProxBlock
+from conesplit.forms import BlockProblem, CompositeProblem, Form, Prox, ProxBlock
 from conesplit.iterate import Iterate
 from conesplit.problem import Problem
 from conesplit.space import Space
@@ -145,11 +145,15 @@ def _face(rng: Generator) -> Planted:
     return Planted(planted.problem.replace(structure=structure), planted.point)
 
 
+def _indicator(box: Box) -> Prox:
+    return lambda v, _: box.project(v)
+
+
 def _general(rng: Generator, *, smooth: bool) -> Planted:
     """A linear or quadratic function over the intersection of three boxes."""
     X = rng.standard_normal(10 + _order(rng))
     sets = [_bounds(rng, X) for _ in range(3)]
-    proxes = [lambda v, _, box=box: box.project(v) for box, _ in sets]
+    proxes = [_indicator(box) for box, _ in sets]
     variables = {f"h{k}": w for k, (_, w) in enumerate(sets, 1)}
     c, point = np.sum(list(variables.values()), axis=0), Iterate(X, variables=variables)
     if smooth:

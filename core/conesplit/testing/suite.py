@@ -52,7 +52,8 @@ class Case:
 
     def __call__(self, examples: int = 3) -> list[str]:
         """Try `examples` inputs of each kind, and return the kinds that the component accepted."""
-        trials, accepted, reasons = Trials(self.component, self.registry, self.options), [], []
+        trials, accepted = Trials(self.component, self.registry, self.options), []
+        reasons: list[str] = []
         for kind, inputs in self._inputs(trials).items():
             try:
                 refusals = _try(getattr(trials, self.component.kind), inputs, examples)

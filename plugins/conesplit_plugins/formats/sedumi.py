@@ -27,16 +27,17 @@ class Sedumi:
         variables = matfile.load(read_bytes(path), ("A", "At", "b", "c", "C", "K"))
         K = _fields(variables.get("K"))
         space = Space(_cones(K))
-        M = _coordinates(space, K)
+        n = int(_vector_sizes(K).sum() + K["s"] @ K["s"])
         b = _vector(variables, "b")
         c = _vector(variables, "C" if "C" in variables and "c" not in variables else "c")
-        require(c.size in (0, M.shape[0]), f"c has {c.size} entries, but K has {M.shape[0]}")
-        cost = c.conj() @ M if c.size else np.zeros(space.dimension)
-        A = _rows(variables, b.size, M.shape[0])
+        require(c.size in (0, n), f"c has {c.size} entries, but K has {n}")
+        A = _rows(variables, b.size, n)
         both = np.union1d(_positions(K, "ycomplex", b.size), np.flatnonzero(b.imag))
         # A row with both parts may well put complex weights on a real matrix.
         real_rows = A[np.setdiff1d(np.arange(b.size), both)] if np.iscomplexobj(A) else A[:0]
         _require_marked(K, np.append(np.flatnonzero(c.imag), real_rows.imag.nonzero()[1]))
+        M = _coordinates(space, K)
+        cost = c.conj() @ M if c.size else np.zeros(space.dimension)
         A = sparse.vstack([(A @ M).real, (A[both] @ M).imag], format="csr")
         return Problem(space, cost.real, A, np.append(b.real, b.imag[both]))
 
@@ -69,6 +70,7 @@ def _fields(K: Any) -> dict[str, Array]:
         whole = (values == np.floor(values.real)) & (values.real >= 0) & (values.real < 2**53)
         require(whole.all(), f"K.{name} must hold whole numbers that are not negative")
         fields[name] = values.real[values.real > 0].astype(np.intp)
+    require(all(fields[name].sum(dtype=float) < 2**53 for name in "flqr"), "K is far too large")
     require((fields["r"] >= 2).all(), "a rotated cone, in K.r, has at least 2 entries")
     return fields
 
