@@ -44,6 +44,11 @@ class Box:
         return Box(self.lower * factor, self.upper * factor)
 
     @cached_property
+    def bounded(self) -> Array:
+        """The mask of the coordinates that have a bound."""
+        return (self.lower > -np.inf) | (self.upper < np.inf)
+
+    @cached_property
     def finite(self) -> tuple[Array, Array]:
         """The lower and upper bounds, with zero for each that is missing."""
         return np.where(self.lower > -np.inf, self.lower, 0), np.where(

@@ -13,7 +13,7 @@ from conesplit.iterate import Iterate, Residuals
 from conesplit.problem import Problem
 from conesplit.protocols import Block
 
-Prox: TypeAlias = Callable[[Array, float], Array]
+Prox: TypeAlias = Callable[[Array, float], Array | tuple[Array, float]]
 
 
 def _floats(value: Any) -> Array:
@@ -39,17 +39,22 @@ class BlockProblem:
 
 @attrs.define
 class ProxBlock:
-    """The block θ(w) = h*(−w), B = I, of a function h with prox(v, t) = argmin t·h + ½‖· − v‖²."""
+    """The block θ(w) = h*(−w), B = I, of a function h with prox(v, t) = argmin t·h + ½‖· − v‖².
+
+    An inexact prox returns (p, ε), where (v − p)/t is an ε-subgradient of h at p.
+    """
 
     prox: Prox
     size: int
+    epsilon: float = attrs.field(default=0.0, init=False)
 
     def adjoint(self, w: Array) -> Array:
         return w
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
         v = T - sigma * w
-        T[:] = self.prox(v.copy(), sigma)
+        found = self.prox(v.copy(), sigma)
+        T[:], self.epsilon = found if isinstance(found, tuple) else (found, 0.0)
         w[:] = (T - v) / sigma
 
 

@@ -145,7 +145,7 @@ def pack_bounds(space: Space, lower: Any, upper: Any) -> Box | None:
     if lower is None and upper is None:
         return None
     box = Box(-_pack_upper(space, lower, -1, "lower"), _pack_upper(space, upper, 1, "upper"))
-    return box if np.isfinite(box.lower).any() or np.isfinite(box.upper).any() else None
+    return box if box.bounded.any() else None
 
 
 def _pack_upper(space: Space, bound: Any, sign: int, name: str) -> Array:

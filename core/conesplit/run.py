@@ -47,9 +47,11 @@ class Run:
         self._verified: Measured | None = None
         self._next: tuple[str, Iterate | None] | None = None
         self._controls: list[Control] = context.build_all(spec.controls)
-        reduced = context.reduced(spec.reductions)
-        self.stages = {p.name: Stage(p, reduced) for p in spec.phases if reduced.holds(p.when)}
-        require(self.stages, f"method {spec.name!r} has no phase for this kind of problem")
+        self._reduced = reduced = context.reduced(spec.reductions)
+        self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
+        require(self.phases, f"method {spec.name!r} has no phase for this kind of problem")
+        # Building a phase checks it. One with conditions vouches for itself, and can wait.
+        self._stages = {p.name: Stage(p, reduced) for p in self.phases.values() if not p.when}
 
     @property
     def iteration(self) -> int:
@@ -57,7 +59,7 @@ class Run:
 
     def execute(self, start: Iterate | None, phase: str | None = None) -> Measured:
         """Iterate until a control stops the run, and return the answer with exact residuals."""
-        self._enter(self.stages.get(phase or "") or next(iter(self.stages.values())), start)
+        self._enter(phase if phase in self.phases else next(iter(self.phases)), start)
         self.ledger.timings["set-up"] = self.ledger.seconds
         self.measure()
         while self.status is None:
@@ -68,7 +70,7 @@ class Run:
             except np.linalg.LinAlgError as error:
                 self.give_up(f"the linear algebra broke down: {error}")
             if self._next and self.status is None:
-                self._enter(self.stages[self._next[0]], self._next[1])
+                self._enter(*self._next)
         if self.status == "solved" and self._verified:
             return self._verified
         answer = self._exact(self._best())
@@ -93,7 +95,10 @@ class Run:
         timings[self.stage.name] += stepped - began
         timings["controls"] += clock() - stepped - (timings["residuals"] - checking)
 
-    def _enter(self, stage: Stage, start: Iterate | None) -> None:
+    def _enter(self, name: str, start: Iterate | None) -> None:
+        if name not in self._stages:
+            self._stages[name] = Stage(self.phases[name], self._reduced)
+        stage = self._stages[name]
         self.stage, self._next, self.entered = stage, None, self.iteration
         self.state = stage.enter(start, self.spec.sigma)
         # A phase's own control takes the place of the spec's control of the same type.
@@ -148,21 +153,21 @@ class Run:
 
     def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
         """Go on in another phase, from the current point or, if `fresh`, from zero."""
-        if phase not in self.stages:
-            raise unknown("phase", phase, self.stages)
+        if phase not in self.phases:
+            raise unknown("phase", phase, self.phases)
         self._next = phase, None if fresh else self.measure().point
         self.context.note(f"switching to {phase}: {reason}")
 
     def give_up(self, reason: str) -> None:
-        """Leave a phase that cannot go on: for a later one that has not run yet, or for good."""
-        names = list(self.stages)
-        later = names[names.index(self.stage.name) + 1 :]
-        untried = [name for name in later if name not in self.ledger.timings]
+        """Drop a phase that cannot go on. The next one left, if any, starts from the best point."""
+        names = list(self.phases)
+        place = names.index(self.stage.name)
+        del self.phases[self.stage.name]
         if self._exact(self._best()).merit <= 1:
             self.stop("stalled")  # the final verification makes this `solved`
-        elif untried:
-            self.context.note(f"switching to {untried[0]}: {reason}")
-            self._next = untried[0], self._best().point
+        elif self.phases:
+            self._next = names[(place + 1) % len(names)], self._best().point
+            self.context.note(f"switching to {self._next[0]}: {reason}")
         else:
             self.context.note(f"stalled: {reason}")
             self.stop("stalled")

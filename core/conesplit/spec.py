@@ -211,7 +211,7 @@ def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
 def _tables(node: Any, path: tuple[str, ...]) -> Iterator[tuple[dict[str, Any], set[str]]]:
     """Every table under a node, with the prefixes by which an override may address it."""
     if isinstance(node, dict):
-        names = [node.get("use"), node.get("name") if path else None]
+        names = [node.get("use")]
         names += [path[1]] if len(path) == 2 and path[0] == "blocks" else []
         yield node, {".".join(path), *filter(None, names)}
     if isinstance(node, dict | list):

@@ -20,7 +20,8 @@ class Stage:
         self.name = phase.name
         self.context = context.reduced(phase.reductions)
         self.steps: list[Step] = self.context.build_all(phase.steps)
-        require(self.steps, f"no step of {self.name!r} applies to this problem")
+        needs = " or ".join(" and ".join(step.when) or "enabling" for step in phase.steps)
+        require(self.steps, f"{self.name} is not for this kind of problem: its steps need {needs}")
         self.context.require_coverage()
         self.controls: list[Control] = self.context.build_all(phase.controls)
         blocks = self.context.blocks.items()

@@ -3,7 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.blocks.easy import FaceBlock, PolyhedronBlock
 from conesplit_plugins.blocks.linear import LinearBlock, equality, inequality
-from conesplit_plugins.blocks.sets import box, cone
+from conesplit_plugins.blocks.sets import ConeBoxBlock, box, cone
 
 __all__ = ["LinearBlock"]
 
@@ -13,6 +13,7 @@ def conesplit_blocks() -> Factories:
     return {
         "box": box,
         "cone": cone,
+        "cone-box": ConeBoxBlock,
         "equality": equality,
         "face": FaceBlock,
         "inequality": inequality,

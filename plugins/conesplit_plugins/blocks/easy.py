@@ -163,6 +163,8 @@ class PolyhedronBlock(_EasyBlock):
         require(are_disjoint(self._A.matrix), "the rows of an easy set must share no entry")
         self.projector = PolyhedronProjector(self._A.matrix, problem.b[self.rows], _box(problem))
         self.size = self.dimension + self.projector.shifts.size
+        how = "declared" if problem.structure.easy_sets else "found, as no rows share an entry"
+        context.note(f"splitting between two easy sets ({how}){', on the face' * bool(self.face)}")
         self.covers = ("box",) if self.implied.any() else ("box", "equality")
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from conesplit.plugin import Array, Context, Entry, Iterate, Projector
+from conesplit import Free, Problem
+from conesplit.plugin import Array, Context, Entry, Iterate, Projector, require
 
 
 def project_block(projector: Projector, w: Array, T: Array, sigma: float) -> None:
@@ -47,3 +48,33 @@ def box(context: Context) -> SetBlock | None:
     """Z, the multiplier of L ≤ X ≤ U."""
     problem = context.problem
     return SetBlock(problem.box, problem.space.dimension, "box", "Z") if problem.box else None
+
+
+def constrained(problem: Problem) -> Array:
+    """The mask of the coordinates that lie in a cone other than a free one."""
+    cones = problem.space.cones
+    return np.repeat([type(c) is not Free for c in cones], [c.dimension for c in cones])
+
+
+class ConeBoxBlock(SetBlock):
+    """S + Z as one block, when the box bounds only free blocks, as it does after `copy-box`."""
+
+    def __init__(self, context: Context, *, projector: Entry = Entry("projector", "tuned")) -> None:
+        problem = context.problem
+        super().__init__(self, problem.space.dimension, "cone", "S")
+        self.covers = ("cone", "box")
+        self._cone, self._box = context.build(projector), problem.box
+        self._bounded = self._box.bounded if self._box else np.zeros(self.size, dtype=bool)
+        overlap = (self._bounded & constrained(problem)).any()
+        require(not overlap, "the cone-box block needs the copy-box reduction for these bounds")
+
+    def project(self, x: Array, out: Array | None = None) -> Array:
+        out = self._cone.project(x, out)
+        return self._box.project(out, out) if self._box else out
+
+    def load(self, point: Iterate) -> Array:
+        return point.S + point.Z
+
+    def store(self, w: Array, point: Iterate) -> None:
+        point.S += np.where(self._bounded, 0.0, w)
+        point.Z += np.where(self._bounded, w, 0.0)

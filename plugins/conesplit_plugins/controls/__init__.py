@@ -4,7 +4,7 @@ from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
-from conesplit_plugins.controls.switch import Switch
+from conesplit_plugins.controls.switch import Forecast, Switch
 from conesplit_plugins.controls.theta import BalanceTheta, InitialTheta
 from conesplit_plugins.controls.threads import Threads
 
@@ -15,6 +15,7 @@ def conesplit_controls() -> Factories:
         "anderson": Anderson,
         "balance-penalty": BalancePenalty,
         "balance-theta": BalanceTheta,
+        "forecast": Forecast,
         "grow-penalty": GrowPenalty,
         "initial-theta": InitialTheta,
         "limits": Limits,

@@ -37,11 +37,8 @@ def _convergent(order: list[str]) -> str | None:
     if len(order) <= 2:
         return "Theorem 2.2"
     *first, middle, second, last = order
-    if middle == last in _LINEAR and last not in (*first, second):
-        # With the box on a copy of X, cone and box are one block; a semi-proximal term is allowed.
-        if len(first) <= 1 or (first, second) == (["cone", "box"], "inequality"):
-            return "Theorem 3.3"
-    return None
+    linear_twice = middle == last in _LINEAR and last not in (*first, second)
+    return "Theorem 3.3" if linear_twice and len(first) <= 1 else None
 
 
 def admm(steps: Sequence[Entry]) -> str | None:

@@ -1,7 +1,7 @@
 """Generalised Jacobians of the projections, each made together with its projection."""
 
 from collections.abc import Callable
-from functools import singledispatch
+from functools import cache, singledispatch
 
 import attrs
 import numpy as np
@@ -12,17 +12,17 @@ from conesplit.plugin import Array
 
 @attrs.frozen
 class Derivative:
-    """An element of ∂Π(x). `diagonal()` approximates its diagonal, for preconditioning."""
+    """An element of ∂Π(x). `rough`, if there is one, applies it faster to six digits."""
 
     apply: Callable[[Array], Array]
-    diagonal: Callable[[], Array]
+    rough: Callable[[Array], Array] | None = None
 
     def __call__(self, h: Array) -> Array:
         return self.apply(h)
 
 
 def _mask(kept: Array) -> Derivative:
-    return Derivative(lambda h: h * kept, lambda: kept.astype(float))
+    return Derivative(lambda h: h * kept)
 
 
 def linearise_box(box: Box, x: Array) -> tuple[Array, Derivative]:
@@ -38,7 +38,7 @@ def linearise(cone: Cone, x: Array) -> tuple[Array, Derivative]:
         step = 1e-7 * (1 + np.linalg.norm(x)) / (np.linalg.norm(h) or 1.0)
         return (cone.project(x + step * h) - point) / step
 
-    return point, Derivative(apply, lambda: np.ones_like(x))
+    return point, Derivative(apply)
 
 
 @linearise.register
@@ -65,7 +65,7 @@ def _second_order(cone: SecondOrder, x: Array) -> tuple[Array, Derivative]:
     def apply(h: Array) -> Array:
         return across * h + sum(w * ray * (ray * h).sum(-1, keepdims=True) for w, ray in pairs)
 
-    return cone.project(x), Derivative(apply, lambda: across + sum(w * r**2 for w, r in pairs))
+    return cone.project(x), Derivative(apply)
 
 
 @linearise.register
@@ -80,26 +80,26 @@ def _semidefinite(cone: PSD, x: Array) -> tuple[Array, Derivative]:
     if flipped:
         values, Q = -values[..., ::-1], np.ascontiguousarray(Q[..., ::-1])
     start = cone.size - int((values > 0).sum(-1).max())
-    P, Qh = np.ascontiguousarray(Q[..., start:]), _adjoint(Q)
+    P = np.ascontiguousarray(Q[..., start:])
     plus, size = np.maximum(values, 0.0), np.abs(values)
     total = size[..., start:, None] + size[..., None, :]
     half = (plus[..., start:, None] + plus[..., None, :]) / np.where(total > 0, total, 1.0)
     half[..., start:] /= 2  # the square part is met twice in K + K*
 
-    def apply(h: Array) -> Array:
-        K = P @ ((half * ((_adjoint(P) @ cone.unpack(h)) @ Q)) @ Qh)
+    def apply(h: Array, factors: tuple[Array, Array, Array] = (P, Q, half)) -> Array:
+        P, Q, half = factors
+        H = cone.unpack(h).astype(Q.dtype, copy=False)
+        K = P @ ((half * ((_adjoint(P) @ H) @ Q)) @ _adjoint(Q))
         image = cone.pack(K + _adjoint(K))
         return h - image if flipped else image
 
-    def diagonal() -> Array:
-        K = np.abs(P) ** 2 @ (half @ np.abs(Qh) ** 2)
-        unit = np.triu(np.full(cone.shape, 1j), 1) + 1
-        entries = cone.pack((K + _adjoint(K)) * unit if np.iscomplexobj(Q) else K + _adjoint(K))
-        entries /= cone.pack(unit if np.iscomplexobj(Q) else unit.real)
-        return 1 - entries if flipped else entries
+    @cache
+    def single() -> tuple[Array, Array, Array]:
+        kind = np.complex64 if np.iscomplexobj(Q) else np.float32
+        return P.astype(kind), Q.astype(kind), half.astype(np.float32)
 
     point = cone.pack((P * plus[..., None, start:]) @ _adjoint(P))
-    return x + point if flipped else point, Derivative(apply, diagonal)
+    return x + point if flipped else point, Derivative(apply, lambda h: apply(h, single()))
 
 
 def _adjoint(M: Array) -> Array:

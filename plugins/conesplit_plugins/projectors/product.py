@@ -27,21 +27,16 @@ class ExactProjector:
             point[where], derivative = linearise(cone, x[where])
             parts.append((where, derivative))
 
-        def apply(h: Array) -> Array:
+        def apply(h: Array, rough: bool = False) -> Array:
+            maps = [(where, (d.rough or d) if rough else d) for where, d in parts]
             if len(self.space.cones) == 1:
-                return parts[0][1](h[None])[0]
+                return maps[0][1](h[None])[0]
             image = np.empty_like(h)
-            for where, derivative in parts:
+            for where, derivative in maps:
                 image[where] = derivative(h[where])
             return image
 
-        def diagonal() -> Array:
-            entries = np.empty_like(x)
-            for where, derivative in parts:
-                entries[where] = derivative.diagonal()
-            return entries
-
-        return point, Derivative(apply, diagonal)
+        return point, Derivative(apply, lambda h: apply(h, rough=True))
 
 
 class TunedProjector(ExactProjector):

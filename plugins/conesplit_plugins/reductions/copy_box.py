@@ -5,7 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import Box, Free, Problem
-from conesplit.plugin import Context, Iterate, require
+from conesplit.plugin import Array, Context, Iterate, require
+from conesplit_plugins.blocks.sets import constrained
 from conesplit_plugins.reductions.slacks import widened
 
 
@@ -18,14 +19,13 @@ def copy_box(context: Context, *, alpha: float = 1.0) -> "CopyBox | None":
     require(alpha > 0, "copy-box: alpha must be positive")
     require(context.problem.G is None, "copy-box is not for least squares")
     box = context.problem.box
-    bounded = box and (np.isfinite(box.lower) | np.isfinite(box.upper)).any()
-    return CopyBox(context.problem, box, alpha) if box and bounded else None
+    copied = np.flatnonzero(box.bounded & constrained(context.problem)) if box else np.zeros(0)
+    return CopyBox(context.problem, box, copied, alpha) if box and copied.size else None
 
 
 class CopyBox:
-    def __init__(self, old: Problem, box: Box, alpha: float) -> None:
-        self._old, self._alpha = old, alpha
-        self._copied = copied = np.flatnonzero(np.isfinite(box.lower) | np.isfinite(box.upper))
+    def __init__(self, old: Problem, box: Box, copied: Array, alpha: float) -> None:
+        self._old, self._copied, self._alpha = old, copied, alpha
         n, k = old.space.dimension, copied.size
         pick = sparse.eye_array(n, format="csr")[copied]
         links = sparse.hstack([pick, -alpha * sparse.eye_array(k)]) / np.hypot(1, alpha)
@@ -33,7 +33,8 @@ class CopyBox:
         # A A* gains only an identity block.
         rows = widened(old.A, k)
         self._overlap = rows @ links.T
-        free = Box.unbounded(n)
+        lower, upper = box.lower.copy(), box.upper.copy()
+        lower[copied], upper[copied] = -np.inf, np.inf
         self.problem = Problem(
             [*old.space.cones, Free(k)],
             np.append(old.C, np.zeros(k)),
@@ -42,25 +43,26 @@ class CopyBox:
             A_ineq=widened(old.A_ineq, k),
             limits=old.limits,
             box=Box(
-                np.append(free.lower, box.lower[copied] / alpha),
-                np.append(free.upper, box.upper[copied] / alpha),
+                np.append(lower, box.lower[copied] / alpha),
+                np.append(upper, box.upper[copied] / alpha),
             ),
             maximise=old.maximise,
             offset=old.offset,
         )
 
     def forward(self, point: Iterate) -> Iterate:
-        alpha, Z = self._alpha, point.Z[self._copied]
+        alpha, Z, kept = self._alpha, point.Z[self._copied], point.Z.copy()
+        kept[self._copied] = 0.0
         return attrs.evolve(
             point,
             X=np.append(point.X, point.X[self._copied] / alpha),
             y=np.append(point.y, np.hypot(1, alpha) * Z + self._overlap.T @ point.y),
             S=np.append(point.S, 0 * Z),
-            Z=np.append(0 * point.Z, alpha * Z),
+            Z=np.append(kept, alpha * Z),
         )
 
     def backward(self, point: Iterate) -> Iterate:
         n = self._old.space.dimension
-        Z = np.zeros(n)
+        Z = point.Z[:n].copy()
         Z[self._copied] = point.Z[n:] / self._alpha
         return attrs.evolve(point, X=point.X[:n], y=point.y[: self._old.b.size], S=point.S[:n], Z=Z)

@@ -42,13 +42,11 @@ class _HybridStep:
         self._weight = 0.0
         self._means: list[Array] = []
 
-    def _resolve(self, state: State, names: Sequence[str], sigma: float) -> float:
-        """Apply the resolvents of some blocks to T, and return their total error ε."""
-        for name in names:
-            state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
-        for name in names:
-            state.record(name)
-        return sum(getattr(state.blocks[name], "epsilon", 0.0) for name in names)
+    def _resolve(self, state: State, name: str, sigma: float) -> float:
+        """Apply a block's resolvent to T, and return its error ε."""
+        state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
+        state.record(name)
+        return getattr(state.blocks[name], "epsilon", 0.0)
 
     def _report(self, state: State, x: Array, step: float) -> None:
         state.X[:] = x
@@ -65,7 +63,7 @@ class _HybridStep:
 class Extragradient(_HybridStep):
     """Algorithm 1 of the two-easy-block paper for f + h₁ + h₂, and for more terms as in its §9.
 
-    `first` names the blocks of h₁, which must act on separate coordinates, and `others` the other
+    `first` names the block of h₁, and `others` those of the other
     terms; in a general form those are by default all the rest. `relative` is the paper's σ and
     `smooth` its σ₁. `inexact` is the part of σ left for proxes that return (point, ε). Without
     `adaptive` the extragradient step is λ̃. With `ergodic` the λ-weighted means are reported.
@@ -75,7 +73,7 @@ class Extragradient(_HybridStep):
         self,
         context: Context,
         *,
-        first: Sequence[str],
+        first: str,
         others: Sequence[str] = (),
         relative: float = 0.9,
         smooth: float = 0.9,
@@ -85,8 +83,9 @@ class Extragradient(_HybridStep):
     ) -> None:
         form = context.form
         if not (others or isinstance(form, Problem)):
-            others = [name for name in form.blocks if name not in first]
-        self.first, self.others = context.use_blocks(first), context.use_blocks(others)
+            others = [name for name in form.blocks if name != first]
+        require(context.use_blocks([first]), f"this problem has no {first!r} block")
+        self.first, self.others = first, context.use_blocks(others)
         super().__init__(context, relative, adaptive, ergodic)
         require(0 <= inexact < relative and smooth > 0, "need 0 ≤ inexact < relative, smooth > 0")
         self.smooth, self.inexact = min(smooth, relative), inexact
@@ -110,7 +109,7 @@ class Extragradient(_HybridStep):
         x_tilde, changes = state.T.copy(), []
         for name in self.others:
             state.T[:] = x_tilde
-            epsilon += self._resolve(state, [name], 1 / trial)
+            epsilon += self._resolve(state, name, 1 / trial)
             changes.append(trial * (state.T - x_tilde))
 
         d = x_tilde - x
@@ -131,22 +130,22 @@ class Extragradient(_HybridStep):
 class StandardExtragradient(_HybridStep):
     """Algorithm 1 of the standard-form paper (DSA-BD), with U = θ A A*.
 
-    A scaled equality step, the resolvent of the blocks in `cone`, which must act on separate
-    coordinates, and the extragradient step. A cold start is x = 0 and y = argmin ‖A*y − c‖.
-    The other options are those of `extragradient`.
+    A scaled equality step, the cone's resolvent, and the extragradient step.
+    A cold start is x = 0 and y = argmin ‖A*y − c‖.
+    The options are those of `extragradient`.
     """
 
     def __init__(
         self,
         context: Context,
         *,
-        cone: Sequence[str] = ("cone", "box"),
         relative: float = 0.9,
         adaptive: bool = True,
         ergodic: bool = False,
     ) -> None:
         require(context.use_blocks(["equality"]), "standard-extragradient needs equalities")
-        self.cone, rows = context.use_blocks(cone), context.blocks["equality"]
+        context.use_blocks(["cone-box"])
+        rows = context.blocks["equality"]
         assert isinstance(rows, LinearBlock)
         self.rows = rows
         super().__init__(context, relative, adaptive, ergodic)
@@ -160,12 +159,12 @@ class StandardExtragradient(_HybridStep):
         x, y, theta, rows = self.x, self.w["equality"], state.sigma**2, self.rows
         trial = self.relative * state.sigma
         state.w["equality"][:], state.T[:] = y, x
-        self._resolve(state, ["equality"], theta / trial)
+        self._resolve(state, "equality", theta / trial)
         moved = (state.T - x) * (trial / theta)  # A*(ỹ − y)
 
         total = sum(state.blocks[name].adjoint(w) for name, w in state.w.items())
         state.T[:] = x + trial * (total - state.c)
-        epsilon = self._resolve(state, self.cone, trial)
+        epsilon = self._resolve(state, "cone-box", trial)
         x_tilde = state.T.copy()
 
         v_x = (x - x_tilde) / trial

@@ -1,12 +1,9 @@
 """The semismooth Newton-CG step (Yang, Sun and Toh, 2015, Algorithm SNCG)."""
 
 import math
-from functools import cached_property
-from typing import Literal
 
 import attrs
 import numpy as np
-from scipy import linalg
 
 from conesplit.plugin import (
     Array,
@@ -20,7 +17,6 @@ from conesplit.plugin import (
 )
 from conesplit_plugins.blocks.linear import LinearBlock
 from conesplit_plugins.blocks.sets import SetBlock
-from conesplit_plugins.solvers.direct import Inverse
 from conesplit_plugins.solvers.iterative import conjugate_gradient
 
 
@@ -40,7 +36,8 @@ class Newton:
     It takes up to `limit` steps, and stops once criteria A1 and A2 hold, with `xi1` and `xi2`, and
     the gradient is `ratio` times the multiplier step on offer or `reduction` times the first one.
     A system of up to `direct` rows is formed and factorised; a larger one gets at most `cg_limit`
-    CG steps, to relative accuracy `forcing`. Its shift is `shift` × min(1, ‖∇φ‖).
+    CG steps, to relative accuracy `forcing`. Its shift is `shift` × min(1, ‖∇φ‖), and while that
+    is at least `rough` its products are taken in single precision.
     """
 
     def __init__(
@@ -53,8 +50,8 @@ class Newton:
         direct: int = 60,
         cg_limit: int = 300,
         forcing: float = 0.05,
-        shift: float = 1e-2,
-        preconditioner: Literal["diagonal", "gram"] = "diagonal",
+        shift: float = 0.1,
+        rough: float = 1e-9,
         armijo: float = 1e-4,
         xi1: float = 1e-4,
         xi2: float = 1e4,
@@ -67,7 +64,7 @@ class Newton:
         projector = cone.projector if isinstance(cone, SetBlock) else None
         require(isinstance(projector, Differentiable), "newton needs a projector with a Jacobian")
         assert isinstance(projector, Differentiable)
-        self.projector, self.preconditioner = projector, preconditioner
+        self.projector, self.rough = projector, rough
         self.limit, self.ratio, self.reduction = limit, ratio, reduction
         self.direct, self.cg_limit, self.forcing, self.shift = direct, cg_limit, forcing, shift
         self.armijo, self.xi1, self.xi2 = armijo, xi1, xi2
@@ -120,36 +117,27 @@ class Newton:
         return bool(now is not first and a1 and a2 and size <= wanted)
 
     def _direction(self, now: _Trial) -> Array:
-        size = norm(now.gradient)
+        """Solve (A J A* + εI) d = −∇φ."""
+        size, jacobian = norm(now.gradient), now.jacobian
         epsilon = self.shift * min(1.0, size)
+        if epsilon >= self.rough:
+            jacobian = getattr(jacobian, "rough", None) or jacobian
 
         def hessian(d: Array) -> Array:
-            return self.A.apply(now.jacobian(self.A.adjoint(d))) + epsilon * d
+            return self.A.apply(jacobian(self.A.adjoint(d))) + epsilon * d
 
         if self.b.size <= self.direct:
-            V = np.array([hessian(unit) for unit in np.eye(self.b.size)])
-            values, Q = linalg.eigh(V)
+            values, Q = np.linalg.eigh([hessian(unit) for unit in np.eye(self.b.size)])
             return Q @ ((Q.T @ -now.gradient) / np.maximum(values, epsilon))
-        precondition = self._precondition(now, epsilon)
+        tol = self.forcing * size
         return conjugate_gradient(
-            hessian, -now.gradient, precondition, self.forcing * size, self.cg_limit, self.context
+            hessian, -now.gradient, self._precondition, tol, self.cg_limit, self.context
         )[0]
 
-    def _precondition(self, now: _Trial, epsilon: float) -> Inverse:
-        estimate = getattr(now.jacobian, "diagonal", None)
-        if self.preconditioner == "diagonal" and estimate:
-            diagonal = np.maximum(self._squares @ estimate(), 1e-4) + epsilon
-            return lambda r: r / diagonal
-
-        def by_gram(r: Array) -> Array:
-            pairs = zip(self.rows, np.split(r, self._ends), strict=True)
-            return np.concatenate([block.solver.solve(part)[0] for block, part in pairs])
-
-        return by_gram
-
-    @cached_property
-    def _squares(self) -> Array:
-        return self.A.matrix.power(2)
+    def _precondition(self, r: Array) -> Array:
+        """Divide by each block's A A*, which bounds its part of the Hessian."""
+        pairs = zip(self.rows, np.split(r, self._ends), strict=True)
+        return np.concatenate([block.solver.solve(part)[0] for block, part in pairs])
 
     def _line_search(self, v: Array, now: _Trial, d: Array) -> _Trial | None:
         """Armijo's rule, backtracking to the root of the secant of the slope."""
