@@ -58,7 +58,7 @@ def hosts(
     phases = [(spec, phase) for spec in specs for phase in spec.phases]
     found = [(spec, phase) for spec, phase in phases if uses(entries_of(spec, phase), component)]
     if found and not options:
-        return found
+        return [(_starting_with(spec, phase), phase) for spec, phase in found]
     found = []
     for spec, phase in phases:
         known = {k: v for entry in entries_of(spec, phase) for k, v in entry.options.items()}
@@ -71,6 +71,11 @@ def hosts(
             phase = attrs.evolve(phase, controls=(*phase.controls, entry))
         found.append((attrs.evolve(spec, phases=(phase,)), phase))
     return found
+
+
+def _starting_with(spec: Spec, phase: Phase) -> Spec:
+    """The spec reordered, lest an earlier phase solve a small problem before this one runs."""
+    return attrs.evolve(spec, phases=(phase, *(p for p in spec.phases if p is not phase)))
 
 
 def without(component: Component, spec: Spec) -> Spec:

@@ -68,10 +68,14 @@ def check_projector(projector: Projector, domain: Space | int, seed: int = 0) ->
             q = _settled(projector, z)
             room = size + norm(q - p)
             at_most(float((x - p) @ (q - p)), room**2, _NOT_NEAREST)
-            at_most((q - p) @ (q - p - z + x), room**2, f"{_NOT_NEAREST}, nor firmly nonexpansive")
+            at_most(
+                float((q - p) @ (q - p - z + x)),
+                room**2,
+                f"{_NOT_NEAREST}, nor firmly nonexpansive",
+            )
         if isinstance(domain, Space):
             at_most(domain.distance(p), size, "the projection is outside the cone")
-            moreau = domain.dual_distance(p - x) + abs(p @ (p - x)) / size
+            moreau = domain.dual_distance(p - x) + abs(float(p @ (p - x))) / size
             at_most(moreau, size, f"{_NOT_NEAREST}, by Moreau")
     if isinstance(projector, Differentiable):
         for _ in _SCALES:

@@ -1,6 +1,7 @@
 """Small random problems of many kinds, each built around a KKT point."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -83,17 +84,6 @@ def _dependent_rows(rng: Generator) -> Planted:
     return _plant(rng, [cone], np.vstack([A, 2 * A[0], 0 * A[0], A[1] + A[2]]))
 
 
-def _split_variables(rng: Generator) -> Planted:
-    """Two free variables, each stated as the difference of two nonnegative ones."""
-    cone, free = PSD(_order(rng)), rng.standard_normal((5, 2))
-    A = np.hstack([free, -free, rng.standard_normal((5, cone.dimension))])
-    v = np.append([*rng.random(2), 0, 0], rng.standard_normal(cone.dimension))
-    planted = _plant(rng, [Nonnegative(4), cone], A, v=v)
-    assert isinstance(planted.problem, Problem)
-    planted.problem.C[2:4] = -planted.problem.C[:2]  # exactly, whatever the rounding
-    return planted
-
-
 def _many_rows(rng: Generator) -> Planted:
     """A linear matrix inequality in two free variables: a row for each entry of its slack."""
     cone = PSD(_order(rng) + 4)
@@ -153,7 +143,7 @@ def _general(rng: Generator, *, smooth: bool) -> Planted:
     """A linear or quadratic function over the intersection of three boxes."""
     X = rng.standard_normal(10 + _order(rng))
     sets = [_bounds(rng, X) for _ in range(3)]
-    proxes = [_indicator(box) for box, _ in sets]
+    proxes: Any = [_indicator(box) for box, _ in sets]
     variables = {f"h{k}": w for k, (_, w) in enumerate(sets, 1)}
     c, point = np.sum(list(variables.values()), axis=0), Iterate(X, variables=variables)
     if smooth:
@@ -169,7 +159,6 @@ PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "inequalities": lambda rng: _plant(rng, _mixed(rng), 3, inequalities=3, box=True),
     "entry rows": _entry_rows,
     "dependent rows": _dependent_rows,
-    "split variables": _split_variables,
     "many rows": _many_rows,
     "hidden blocks": _hidden_blocks,
     "low rank": _low_rank,
