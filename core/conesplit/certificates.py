@@ -23,7 +23,7 @@ TOLERANCE = 1e-8
 _ROUNDING = 1e-10
 # A computed ray has noise where the true one is zero. Entries under each of these shares of the
 # largest are cleared in turn.
-_NOISE = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
+_NOISE = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-1)
 _TINY = 1e-100
 
 
@@ -57,17 +57,15 @@ def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
     )
     weights = np.concatenate([lengths, lengths_ineq, np.ones_like(ray.Z)])
     whole = np.concatenate([ray.y, limits.multipliers.project(ray.y_ineq), ray.Z])
-    for attempt, multipliers in enumerate(_cleanings(whole, weights)):
+    for multipliers in _cleanings(whole, weights):
         proof = _completed(problem, multipliers)
         value = dual_value(problem, proof)
         if (
-            value <= _ROUNDING * size * (np.abs(multipliers) @ weights)
-            or value <= TOLERANCE * (np.abs(problem.b) @ np.abs(proof.y))
-            or problem.space.dual_distance(proof.S) * size > TOLERANCE * value
+            value > _ROUNDING * size * (np.abs(multipliers) @ weights)
+            and value > TOLERANCE * (np.abs(problem.b) @ np.abs(proof.y))
+            and problem.space.dual_distance(proof.S) * size <= TOLERANCE * value
+            and _dual_holds_entrywise(problem, proof)
         ):
-            if attempt == 0:
-                break
-        elif _dual_holds_entrywise(problem, proof):
             X, y, y_ineq, S, Z = (part / value for part in proof.arrays())
             return Certificate("infeasible", Iterate(X, y, y_ineq, S, Z))
     return None
@@ -104,18 +102,16 @@ def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
         direction = direction + box.multipliers.project(-direction)
     A, A_ineq, size = problem.A, problem.A_ineq, norm(problem.C)
     lengths = np.append(row_norms(A), row_norms(A_ineq))
-    for attempt, X in enumerate(_cleanings(direction, np.ones_like(direction))):
+    for X in _cleanings(direction, np.ones_like(direction)):
         descent = -float(problem.C @ X)
         escape = np.append(A @ X, problem.limits.multipliers.project(-(A_ineq @ X)))
         if (
-            descent <= _ROUNDING * size * norm(X)
-            or descent <= TOLERANCE * (np.abs(problem.C) @ np.abs(X))
-            or _largest(escape, lengths) * size > TOLERANCE * descent
-            or problem.space.distance(X) * size > TOLERANCE * descent
+            descent > _ROUNDING * size * norm(X)
+            and descent > TOLERANCE * (np.abs(problem.C) @ np.abs(X))
+            and _largest(escape, lengths) * size <= TOLERANCE * descent
+            and problem.space.distance(X) * size <= TOLERANCE * descent
+            and _primal_holds_entrywise(problem, X, escape)
         ):
-            if attempt == 0:
-                break
-        elif _primal_holds_entrywise(problem, X, escape):
             return Certificate("unbounded", attrs.evolve(problem.origin(), X=X / descent))
     return None
 
