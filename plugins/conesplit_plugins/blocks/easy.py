@@ -24,7 +24,7 @@ from conesplit_plugins.projectors.polyhedron import (
     is_attainable,
 )
 from conesplit_plugins.projectors.spectral import SpectralProjector
-from conesplit_plugins.projectors.subspace import Tracking
+from conesplit_plugins.projectors.tracker import Tracking
 
 
 def find_easy_sets(problem: Problem) -> EasySets | None:

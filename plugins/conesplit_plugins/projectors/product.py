@@ -6,7 +6,7 @@ from conesplit import PSD
 from conesplit.plugin import Array, Context, require
 from conesplit_plugins.projectors.jacobians import Derivative, linearise
 from conesplit_plugins.projectors.spectral import SpectralProjector
-from conesplit_plugins.projectors.subspace import Tracking
+from conesplit_plugins.projectors.tracker import Tracking
 
 
 class ExactProjector:

@@ -1,14 +1,13 @@
 """Projection onto the PSD cone, or onto a face of it with a fixed trace."""
 
-import math
 from collections import Counter
 
 import numpy as np
 
 from conesplit import PSD
-from conesplit.plugin import Array, Face, norm
+from conesplit.plugin import Array, Face
 from conesplit_plugins.projectors.facial import FaceBasis
-from conesplit_plugins.projectors.subspace import Subspace, Tracking
+from conesplit_plugins.projectors.tracker import Tracker, Tracking
 
 
 class SpectralProjector:
@@ -31,25 +30,11 @@ class SpectralProjector:
         if face and face.offset is not None:
             self._offset = cone.pack(face.offset)
             trace = None if trace is None else trace - float(np.trace(face.offset))
-        self._subspace = Subspace(trace, tracking, counts)
-        self._last: Array | None = None
+        self._tracker = Tracker(trace, tracking, counts)
 
     def project(self, x: Array, out: Array | None = None) -> Array:
-        M, basis = self.cone.unpack(x), self.basis
-        if basis:
-            M = basis.restrict(M)
-        size = norm(M.ravel())
-        if not math.isfinite(size):
-            raise np.linalg.LinAlgError("the iterates have overflowed")
-        side = self._subspace.side(M, self._change(M), size)
-        self.shift = side.shift
-        B = basis.extend(side.B) if basis and side.sign > 0 else side.B
-        X = B.T @ B
-        if side.sign < 0:
-            X += M
-            X.flat[:: len(X) + 1] -= side.shift
-            X = basis.embed(X) if basis else X
-        point = self.cone.pack(X)
+        M = self.cone.unpack(x)
+        point = self.cone.pack(self._rebuild(self.basis.restrict(M) if self.basis else M))
         if self._offset is not None:
             point += self._offset
         if out is None:
@@ -57,6 +42,14 @@ class SpectralProjector:
         out[:] = point
         return out
 
-    def _change(self, M: Array) -> float:
-        last, self._last = self._last, M
-        return 0.0 if last is None else norm(np.subtract(last, M, out=last).ravel())
+    def _rebuild(self, M: Array) -> Array:
+        side, basis = self._tracker.side(M), self.basis
+        self.shift = side.sign * side.level
+        if side.factored and side.sign > 0:
+            B = basis.extend(side.part) if basis else side.part
+            return B.T @ B
+        R = side.part.T @ side.part if side.factored else side.part
+        if side.sign < 0:
+            R += M
+            R.flat[:: len(R) + 1] += side.level
+        return basis.embed(R) if basis else R
