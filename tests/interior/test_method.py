@@ -11,7 +11,7 @@ from scipy import sparse
 import conesplit
 from conesplit import PSD, Box, Cone, Free, InputError, Nonnegative, Problem, SecondOrder, testing
 from conesplit.plugin import Context
-from conesplit_plugins.interior import conditions, system
+from conesplit_plugins.interior import choice, system
 from conesplit_plugins.interior.cost import costs
 from conesplit_plugins.interior.scaling import Layout
 from reference import MIXED, assert_solved, planted
@@ -110,8 +110,8 @@ def test_what_it_cannot_solve_is_refused():
     for problem in planted(0)[0].least_squares(), Problem([Ray(2)], [1, 1], [[1, 0]], [1]):
         with pytest.raises(InputError, match=r"least.squares|blocks only"):
             solve(problem)
-        assert not conditions.cheap(Context(problem))
-        assert not conditions.affordable(Context(problem))
+        assert not choice.cheap(Context(problem))
+        assert not choice.affordable(Context(problem))
 
 
 @pytest.mark.parametrize("option", [{"longest": 1}, {"size": 0}, {"patience": 0}, {"schur": "x"}])
@@ -145,19 +145,32 @@ def test_a_system_too_large_for_memory_is_refused():
 )
 def test_the_conditions(n, m, box, cheap, affordable):
     context = Context(fixed_entries(n, m, box))
-    assert (conditions.cheap(context), conditions.affordable(context)) == (cheap, affordable)
+    assert (choice.cheap(context), choice.affordable(context)) == (cheap, affordable)
     assert len(context.ledger.notes) == cheap
 
 
 def test_auto_falls_back_on_it_when_splitting_stalls(monkeypatch):
     for name in "_TRIVIAL", "_GENERAL_ITERATIONS":
-        monkeypatch.setattr(conditions, name, 0)
+        monkeypatch.setattr(choice, name, 0)
     problem, value = planted(2, MIXED, 12)
     result = conesplit.solve(
         problem, tol=1e-10, overrides={"stall.patience": 20, "stall.gain": 1e-9}
     )
     assert_solved(problem, result, value)
     assert result.phase == "interior-point-fallback"
+
+
+def test_auto_moves_to_it_when_splitting_is_predicted_to_be_slower(monkeypatch):
+    for name in "_TRIVIAL", "_GENERAL_ITERATIONS":
+        monkeypatch.setattr(choice, name, 0)
+    problem, value = planted(2, [PSD(12)], 30)
+    columns = np.geomspace(0.01, 1, 12)
+    stretch = PSD(12).pack(np.outer(columns, columns)) / PSD(12).weights
+    problem = problem.replace(A=problem.A * stretch, C=problem.C * stretch)
+    result = conesplit.solve(problem, overrides={"equilibrate.enabled": False})
+    assert_solved(problem, result, value)
+    assert result.phase == "interior-point-fallback"
+    assert result.iterations < 1000
 
 
 @pytest.mark.parametrize(

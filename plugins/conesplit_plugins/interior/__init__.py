@@ -1,15 +1,20 @@
-"""The interior-point method, and the conditions by which `auto` chooses it."""
+"""The interior-point method, and the rules by which `auto` chooses it."""
 
 from pathlib import Path
 
 from conesplit.plugin import Factories, Specs, hookimpl
-from conesplit_plugins.interior.conditions import affordable, cheap
+from conesplit_plugins.interior.choice import InteriorForecast, affordable, cheap
 from conesplit_plugins.interior.step import InteriorPoint
 
 
 @hookimpl
 def conesplit_steps() -> Factories:
     return {"interior-point": InteriorPoint}
+
+
+@hookimpl
+def conesplit_controls() -> Factories:
+    return {"interior-point-forecast": InteriorForecast}
 
 
 @hookimpl

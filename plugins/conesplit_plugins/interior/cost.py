@@ -29,11 +29,10 @@ _VECTORS, _PASSES = 60, 200
 
 
 class Cost(NamedTuple):
-    """The flops and bytes of an iteration, and the number of entries in its factors."""
+    """The flops and bytes of an iteration."""
 
     flops: float
     memory: int
-    entries: float
 
 
 def spectral_flops(space: Space, products: float = 0.0) -> float:
@@ -48,6 +47,12 @@ def spectral_flops(space: Space, products: float = 0.0) -> float:
     )
 
 
+def dense_cost(rows: int, free: int) -> Cost:
+    """The cost of factorising the system densely."""
+    size = rows + free
+    return Cost(size**3 / (1.5 if free else 3) + 5.0 * ELEMENTWISE_FLOPS * size**2, 32 * size**2)
+
+
 def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisation, Cost]:
     """The cost with each factorisation, the least accurate first.
 
@@ -58,18 +63,19 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     cliques = [_cliques(pattern, group.where) for group in layout.groups]
     pairs = list(zip(layout.groups, cliques, strict=True))
     forming = sum(_forming(group, clique, pattern) for group, clique in pairs)
-    dense = size**3 / (1.5 if free else 3) + 5.0 * ELEMENTWISE_FLOPS * size**2
+    dense = dense_cost(m, free)
     kept, border = _bordered(pattern, layout, pairs)
     entries = (np.diff(kept.indptr) ** 2.0).sum()
-    if force or entries < min(_LARGEST_PATTERN, dense / _ENTRY_FLOPS):
+    if force or entries < min(_LARGEST_PATTERN, dense.flops / _ENTRY_FLOPS):
         found["sparse"] = _elimination(kept, border)
-    found["dense"] = Cost(dense, 32 * size**2, size**2 / 2)
-    scaling_rows = m * (spectral_flops(layout.space, 2) - spectral_flops(layout.space) + CALL_FLOPS)
-    found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + scaling_rows, 32 * (n + size) * size, 0)
+    found["dense"] = dense
+    row = spectral_flops(layout.space, 2) - spectral_flops(layout.space) + CALL_FLOPS
+    row += 30 * ELEMENTWISE_FLOPS * n
+    found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + m * row, 32 * (n + size) * size)
     shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)
     shared += forming + 10 * CALL_FLOPS * (1 + len(layout.groups))
     return {
-        how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n, cost.entries)
+        how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n)
         for how, cost in found.items()
     }
 
@@ -116,7 +122,7 @@ def _elimination(kept: sparse.csc_array, border: sparse.csc_array) -> Cost:
     hubs = size - np.count_nonzero(ordinary)
     widths = np.append(_envelope(pattern[ordinary][:, ordinary]) + hubs, np.arange(hubs))
     flops = _ELIMINATION_FLOPS * float(widths @ widths) + _ENTRY_FLOPS * (entries + size)
-    return Cost(flops, math.ceil(24 * widths.sum() + 100 * entries), float(widths.sum()))
+    return Cost(flops, math.ceil(24 * widths.sum() + 100 * entries))
 
 
 def _envelope(pattern: Sparse) -> Array:

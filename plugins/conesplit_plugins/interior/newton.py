@@ -124,9 +124,10 @@ class Newton:
         kappa = d_kappa - self._point.kappa * tau
         return Direction(y, S, d - 2 * tau * point - s, s, free, tau, kappa, eta + tau)
 
-    def refine(self, direction: Direction, rounds: int, negligible: float) -> tuple[Array, bool]:
-        """Correct the direction in place for the errors of the factors: dX, and whether that did.
+    def refine(self, direction: Direction, rounds: int, negligible: float) -> tuple[Array, float]:
+        """Correct the direction in place for the errors of the factors.
 
+        Returns dX and the error that is left, relative to ‖b‖, or zero if it is small enough.
         The corrections are combined to leave the least residual (the method of generalised
         conjugate residuals), which converges even where the factors had to be regularised.
         """
@@ -150,7 +151,7 @@ class Newton:
             direction.S += dS
             direction.x += dx
             direction.s -= dx
-        return X, norm(error) <= enough
+        return X, norm(error) / self._unit if norm(error) > enough else 0.0
 
     def _correction(self, error: Array) -> list[Array]:
         """What one more solve does to the equations, and to dy, dS, R⁻¹dX and dX."""

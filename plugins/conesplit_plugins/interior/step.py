@@ -26,8 +26,9 @@ from conesplit_plugins.interior.system import Factorisation, System
 _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
 # Below this share of its first value, the embedding's complementarity is rounding error.
 _EXHAUSTED = 1e-22
-# An error in the equalities does not matter below this share of the tolerance.
-_NEGLIGIBLE = 1e-5
+# An error in the equalities does not matter below this share of the tolerance. To justify a dearer
+# factorisation it must be that much larger again for each `_FREE_FLOPS` of its cost.
+_NEGLIGIBLE, _FREE_FLOPS = 1e-5, 5e7
 
 
 class _Expired(Exception):
@@ -56,7 +57,7 @@ class InteriorPoint:
         longest: float = 0.99,
         schur: Literal["auto", "sparse", "dense", "orthogonal"] = "auto",
         refinements: int = 5,
-        budget: float = 5e10,
+        budget: float = 3e10,
         patience: int = 6,
     ) -> None:
         self._context, self._problem = context, context.problem
@@ -70,7 +71,7 @@ class InteriorPoint:
         )
         self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
         self._schur, self._refinements, self._budget = schur, refinements, budget
-        self._patience = patience
+        self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
         context.use_blocks(["cone", "equality"])
 
     @cached_property
@@ -101,23 +102,23 @@ class InteriorPoint:
             state.w["equality"][:] = self._point.y
         state.refresh()
 
-    def _factorisations(self) -> list[Factorisation]:
-        """The one to begin with, and the more accurate ones that can be afforded."""
-        cost = costs(self._problem.A, self._layout, force=self._schur == "sparse")
-        first = min(cost, key=cost.__getitem__) if self._schur == "auto" else self._schur
-        require_memory(cost[first].memory, "the interior-point method")
-        later, room = list(cost)[list(cost).index(first) + 1 :], memory_limit() / 4
-        return [
-            first,
-            *(k for k in later if cost[k].flops <= self._budget and cost[k].memory < room),
+    def _factorisations(self) -> list[tuple[Factorisation, float]]:
+        """The one to begin with, then the more accurate ones that can be afforded, with flops."""
+        found = costs(self._problem.A, self._layout, force=self._schur == "sparse")
+        first = min(found, key=found.__getitem__) if self._schur == "auto" else self._schur
+        require_memory(found[first].memory, "the interior-point method")
+        later, room = list(found.items())[list(found).index(first) + 1 :], memory_limit() / 4
+        fitting = [
+            (how, c.flops) for how, c in later if c.flops <= self._budget and c.memory < room
         ]
+        return [(first, found[first].flops), *fitting]
 
     def _next(self, point: Point) -> Point:
-        direction, dX, accurate = self._direction(point)
-        while not accurate and len(self._ladder) > 1:
+        direction, dX, error = self._direction(point)
+        while self._ladder[1:] and error > self._negligible * self._ladder[1][1] / _FREE_FLOPS:
             del self._ladder[0]
-            self._context.note(f"interior-point: on to the {self._ladder[0]} factorisation")
-            direction, dX, accurate = self._direction(point)
+            self._context.note(f"interior-point: on to the {self._ladder[0][0]} factorisation")
+            direction, dX, error = self._direction(point)
         reaches, (shortest, longest) = _reaches(point, direction), self._fractions
         lengths = np.minimum((shortest + (longest - shortest) * min(*reaches, 1.0)) * reaches, 1.0)
         for factor in _BACKTRACKING:
@@ -128,9 +129,9 @@ class InteriorPoint:
                 return moved
         raise np.linalg.LinAlgError("no interior-point step stays inside the cone")
 
-    def _direction(self, point: Point) -> tuple[Direction, Array, bool]:
-        """The corrected direction, its dX, and whether refinement made it accurate."""
-        solve = self._system.factorise(point.scaling, self._ladder[0])
+    def _direction(self, point: Point) -> tuple[Direction, Array, float]:
+        """The corrected direction, its dX, and the error that refinement could not remove."""
+        solve = self._system.factorise(point.scaling, self._ladder[0][0])
         newton = Newton(self._problem, self._layout, point, solve, shrink=self._shrink)
         predictor = newton.predictor()
         lengths = np.minimum(_reaches(point, predictor), 1.0)
@@ -138,8 +139,7 @@ class InteriorPoint:
         centring = newton.contraction(predictor, *lengths) ** max(2, 3 * lengths.min() ** 2)
         self._check_time()
         direction = newton.corrector(predictor, centring)
-        negligible = _NEGLIGIBLE * self._context.settings.tol
-        return direction, *newton.refine(direction, self._refinements, negligible)
+        return direction, *newton.refine(direction, self._refinements, self._negligible)
 
     def _move(self, point: Point, direction: Direction, dX: Array, lengths: Array) -> Point:
         """The next point, with each side divided by the τ at its own length of step."""

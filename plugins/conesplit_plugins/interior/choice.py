@@ -1,0 +1,120 @@
+"""When the interior-point method is the better first choice, a later one, or none at all."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from conesplit import PSD, Free, Problem
+from conesplit.plugin import Context, Entry, Run, memory_limit
+from conesplit_plugins.controls.switch import Forecast
+from conesplit_plugins.interior.cost import CALL_FLOPS, costs, dense_cost, spectral_flops
+from conesplit_plugins.interior.scaling import Layout, is_symmetric
+from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
+
+_ITERATIONS = 20
+# Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
+_ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
+# After `_WARM` iterations, warm-started projections make an iteration this many times cheaper.
+_WARM, _WARM_GAIN = 100, 2.5
+# Total flops that are not worth a choice, and that are worth a last resort. A core does about
+# 5·10¹⁰ a second.
+_TRIVIAL, _BUDGET = 1e10, 2e13
+_MEMORY_SHARE = 0.5
+
+# Several phases ask about the same problem.
+_verdicts: WeakKeyDictionary[Context, bool] = WeakKeyDictionary()
+
+
+def cheap(context: Context) -> bool:
+    """The interior-point method is estimated to cost less than splitting, or next to nothing."""
+    if context not in _verdicts:
+        _verdicts[context] = _applies(context) and _beats_splitting(context)
+    return _verdicts[context]
+
+
+def affordable(context: Context) -> bool:
+    """The interior-point method fits in memory, and should take some minutes at most."""
+    if not _applies(context):
+        return False
+    return _plainly_within(context.problem, _BUDGET) or _total_flops(context, _BUDGET) <= _BUDGET
+
+
+class InteriorForecast(Forecast):
+    """Goes to the interior-point phase `to` once splitting is predicted to need more work.
+
+    The prediction is trusted only after `trial` times that work has been spent here.
+    """
+
+    def __init__(self, context: Context, *, to: str, trial: float = 0.2) -> None:
+        super().__init__(context, to=to, cost=math.inf, trial=trial)
+        self._context, self._priced = context, False
+
+    def observe(self, run: Run) -> None:
+        if not self._priced and run.iteration - run.entered >= _WARM and self.to in run.phases:
+            iteration = _splitting_flops(self._context.problem) / _WARM_GAIN
+            self.cost, self._priced = _total_flops(self._context, math.inf) / iteration, True
+        super().observe(run)
+
+
+def _applies(context: Context) -> bool:
+    problem = context.form
+    return isinstance(problem, Problem) and problem.G is None and is_symmetric(problem.space)
+
+
+def _beats_splitting(context: Context) -> bool:
+    problem, iteration = context.problem, _splitting_flops(context.problem)
+    shared = np.bincount(problem.A.indices).max(initial=0) > 1
+    limit = max((_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS) * iteration, _TRIVIAL)
+    if (total := _total_flops(context, limit)) > limit:
+        return False
+    context.note(
+        f"interior-point goes first: it should cost about {total:.0e} flops, "
+        f"as much as {total / iteration:.0f} splitting iterations"
+    )
+    return True
+
+
+def _splitting_flops(problem: Problem) -> float:
+    """An iteration: one projection, some passes over X and A, and the interpreter's share."""
+    passes = 30 * ELEMENTWISE_FLOPS * problem.space.dimension + 4 * SPARSE_FLOPS * problem.A.nnz
+    return spectral_flops(problem.space) + passes + CALL_FLOPS
+
+
+def _total_flops(context: Context, limit: float) -> float:
+    """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit."""
+    if _ITERATIONS * dense_cost(_densest(context.problem), 0).flops > limit:
+        return math.inf
+    problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem
+    cost = min(costs(problem.A, Layout(problem)).values())
+    return _ITERATIONS * cost.flops if cost.memory <= _MEMORY_SHARE * memory_limit() else math.inf
+
+
+def _densest(problem: Problem) -> int:
+    """At most the rows and bounds on the largest PSD block, which are dense in the system."""
+    blocks = [(cone, where) for cone, where in problem.space.groups if isinstance(cone, PSD)]
+    if not blocks:
+        return 0
+    where = max(blocks, key=lambda group: group[0].size)[1][0]
+    block = slice(where[0], where[-1] + 1)
+    leading = problem.A.indices[problem.A.indptr[:-1][np.diff(problem.A.indptr) > 0]]
+    rows = np.count_nonzero((leading >= block.start) & (leading < block.stop))
+    return int(rows) + _bounds(problem, block)
+
+
+def _plainly_within(problem: Problem, limit: float) -> bool:
+    """Whether even a dense system, with a row for every bound, would do."""
+    rows = problem.b.size + 2 * problem.A_ineq.shape[0] + _bounds(problem, slice(None))
+    cost = dense_cost(
+        rows, sum(cone.size for cone in problem.space.cones if isinstance(cone, Free))
+    )
+    # A row's share of the system costs less than a splitting iteration, and the scaling about five.
+    flops = cost.flops + (rows + 5) * _splitting_flops(problem)
+    return _ITERATIONS * flops <= limit and cost.memory <= _MEMORY_SHARE * memory_limit()
+
+
+def _bounds(problem: Problem, where: slice) -> int:
+    if not (box := problem.box):
+        return 0
+    lower, upper = box.lower[where], box.upper[where]
+    return int(np.isfinite(lower).sum() + (np.isfinite(upper) & (lower < upper)).sum())
