@@ -64,6 +64,18 @@ def test_a_difference_of_nonnegative_variables_stays_small():
     assert np.minimum(*result.X[0].reshape(2, 3)).tolist() == [0, 0, 0]
 
 
+@pytest.mark.parametrize("far", [1e9, 1e20])
+def test_distant_bounds_do_no_harm(far):
+    limits, box = Box([0], [far]), Box([-far, -far], [far, far])
+    problem = Problem([Free(2)], [1, 2], [[1, -1]], [1], A_ineq=[[0, 1]], limits=limits, box=box)
+    assert_solved(problem, solve(problem), 1)
+
+
+def test_free_variables_without_rows():
+    assert solve(Problem([Free(2), PSD(1)], [0, 0, 1])).status == "solved"
+    assert solve(Problem([Free(2), PSD(1)], [1, 0, 1])).status == "unbounded"
+
+
 def chain(k):
     """A path of k steps in the plane from the origin to (3k, 4k), as short as can be."""
     cones = [Free(2 * (k - 1)), *[SecondOrder(3)] * k]

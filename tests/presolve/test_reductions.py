@@ -179,6 +179,12 @@ def test_any_problem_can_be_dualised(space, seed):
     check("dualise", around(rng, space, A, None, 2, box=True), always=True)
 
 
+def test_a_stray_entry_is_not_a_slack():
+    A = np.array([[1, 1, 0], [1, 0, 1e-200]])
+    problem = Problem([Free(1), Nonnegative(2)], np.ones(3), A, [2, 1])
+    assert reduce("dualise", problem, always=True).problem.b.size == 2
+
+
 def test_a_problem_in_primal_form_is_not_dualised():
     assert reduce("dualise", planted(0, MIXED, 12)[0]) is None
     assert reduce("dualise", Problem([PSD(4)], np.ones(10), np.eye(9, 10), np.ones(9))) is None
@@ -205,3 +211,11 @@ def test_declared_structure_is_left_alone(name):
         problem = conesplit.sdp(np.eye(2))
     assert reduce(name, problem) is not None
     assert reduce(name, problem.replace(structure=Structure(gram_inverse=np.copy))) is None
+
+
+@pytest.mark.parametrize("method", [SPLITTING, "interior-point"])
+def test_a_stray_entry_does_not_blow_up_the_cost_of_its_variable(method):
+    problem, value = planted(0)
+    A = sparse.hstack([problem.A, 1e-17 * sparse.eye_array(5, 1)])
+    problem = Problem([*problem.space.cones, Nonnegative(1)], [*problem.C, 1], A, problem.b)
+    assert_solved(problem, conesplit.solve(problem, method, max_iterations=2000), value)

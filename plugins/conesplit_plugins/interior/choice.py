@@ -21,6 +21,8 @@ _WARM, _WARM_GAIN = 100, 2.5
 # 5·10¹⁰ a second.
 _TRIVIAL, _BUDGET = 1e10, 2e13
 _MEMORY_SHARE = 0.5
+# Beyond this many rows, the estimate would itself take seconds.
+_MOST_ROWS = 300_000
 
 # Several phases ask about the same problem.
 _verdicts: WeakKeyDictionary[Context, bool] = WeakKeyDictionary()
@@ -83,6 +85,8 @@ def _splitting_flops(problem: Problem) -> float:
 
 def _total_flops(context: Context, limit: float) -> float:
     """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit."""
+    if context.problem.b.size + context.problem.A_ineq.shape[0] > _MOST_ROWS:
+        return math.inf
     if _ITERATIONS * dense_cost(_densest(context.problem), 0).flops > limit:
         return math.inf
     problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem

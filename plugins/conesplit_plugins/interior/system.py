@@ -35,7 +35,8 @@ class System:
 
     def factorise(self, scaling: Scaling, how: Factorisation) -> factors.Solve:
         if not self._A.shape[0]:
-            return np.zeros_like
+            F = self._free.toarray()
+            return factors.dense_lu(np.zeros((0, 0)), F) if F.shape[1] else np.zeros_like
         ways = {"sparse": self._sparse, "dense": self._dense, "orthogonal": self._orthogonal}
         return ways[how](scaling)
 

@@ -9,23 +9,26 @@ from conesplit.plugin import Array, Context, Iterate, require
 from conesplit_plugins.presolve.common import Sides, coordinates_of, selection, vector_cones
 
 
-def bounds_as_rows(context: Context) -> "BoundsAsRows | None":
+def bounds_as_rows(context: Context, *, far: float = 1e15) -> "BoundsAsRows | None":
     """Each bound becomes a row with a nonnegative slack, and a fixed entry a row without one.
 
     A bounded free variable instead becomes its distance from that bound, and a bound that the cone
-    implies is dropped.
+    implies is dropped. So is one beyond ±`far`, which models write for infinity.
     """
     problem = context.problem
     require(problem.G is None, "bounds-as-rows is not for least squares")
-    return BoundsAsRows(problem, problem.box) if problem.box else None
+    require(far > 0, "bounds-as-rows: far must be positive")
+    if not (box := problem.box):
+        return None
+    lower = np.where((box.lower < -far) | _implied(problem.space, box), -np.inf, box.lower)
+    return BoundsAsRows(problem, lower, np.where(box.upper > far, np.inf, box.upper))
 
 
 class BoundsAsRows:
     """X = shift + P X′, where X′ lists the cones, the free variables, the distances, the slacks."""
 
-    def __init__(self, old: Problem, box: Box) -> None:
+    def __init__(self, old: Problem, lower: Array, upper: Array) -> None:
         self._old, n, free = old, old.space.dimension, coordinates_of(old.space, Free)
-        lower, upper = np.where(_implied(old.space, box), -np.inf, box.lower), box.upper
         rising = free & (lower > -np.inf) & (lower < upper)
         falling = free & (lower == -np.inf) & (upper < np.inf)
         self._moved = moved = rising | falling

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import Box, Free, Nonnegative, Problem
-from conesplit.plugin import Array, Context, Iterate
+from conesplit.plugin import Array, Context, Iterate, row_norms
 from conesplit_plugins.presolve.common import (
     SELF_DUAL,
     Sides,
@@ -14,6 +14,9 @@ from conesplit_plugins.presolve.common import (
     selection,
     vector_cones,
 )
+
+# A row is not divided by an entry under this share of its length.
+_PIVOT = 1e-12
 
 
 def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
@@ -97,7 +100,8 @@ class Dualise:
 def _slacks(problem: Problem, free: Array, curved: Array) -> tuple[Array, Array]:
     """Rows that have a slack, and that slack: one from a curved cone where there is a choice."""
     A = problem.A.tocoo()
-    alone = np.flatnonzero(((np.bincount(A.col, minlength=free.size) == 1) & ~free)[A.col])
+    single = (np.bincount(A.col, minlength=free.size) == 1) & ~free
+    alone = np.flatnonzero(single[A.col] & (abs(A.data) > _PIVOT * row_norms(problem.A)[A.row]))
     alone = alone[np.lexsort([-np.abs(A.data[alone]), ~curved[A.col[alone]]])]
     rows, first = np.unique(A.row[alone], return_index=True)
     return rows, A.col[alone[first]]

@@ -10,6 +10,8 @@ from conesplit_plugins.presolve.common import entries, is_declared
 
 # The least squared size of a column that is brought up to the others.
 _FAINTEST = 1e-32
+# Later passes refine less and less, so they end once this many entries have been visited.
+_WORK = 3_000_000
 
 
 def equilibrate(
@@ -18,8 +20,9 @@ def equilibrate(
     """Brings the columns of the constraints to one size, in the manner of Ruiz (2001).
 
     A PSD block X becomes D X D with D diagonal, a nonnegative or free variable has its own factor,
-    and any other block has a single one. Each of the `passes` balances the root mean square of the
-    nonzero entries. Nothing is done unless the factors differ by more than `spread`.
+    and any other block has a single one. Each of up to `passes` balances the root mean square of
+    the nonzero entries. No variable's cost is raised much past `spread` times the largest,
+    and nothing is done unless the factors differ by more than `spread`.
     """
     require(passes > 0 and spread >= 1, "equilibrate: need passes > 0 and spread ≥ 1")
     problem = context.problem
@@ -30,7 +33,9 @@ def equilibrate(
     if not A.nnz or sizes.max() <= spread**0.5 * sizes.min():
         return None
     label = f"equilibration of {problem.space} in {passes} passes"
-    factors = context.cached(label, A, lambda: _factors(A, problem.space, passes))
+    lines = _lines(problem.space)
+    t = context.cached(label, A, lambda: _balance(A, lines, passes))
+    factors = _restrained(t, lines, problem.C, spread)[lines].prod(axis=0)
     if factors.max() <= spread * factors.min():
         return None
     context.note(f"rescaled the variables, by factors {factors.max() / factors.min():.1e} apart")
@@ -73,17 +78,26 @@ def _lines(space: Space) -> Array:
     return lines
 
 
-def _factors(A: Sparse, space: Space, passes: int) -> Array:
-    lines, rows = _lines(space), np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
-    used, pairs = np.unique(lines[:, A.indices].ravel(), return_inverse=True)
-    (i, j), counts = pairs.reshape(2, -1), np.bincount(pairs)
-    t, squares = np.ones(used.size), A.data**2 + np.finfo(float).tiny
-    for _ in range(passes):
-        squares *= np.diff(A.indptr)[rows] / np.bincount(rows, squares)[rows]
-        sums = np.bincount(i, squares, used.size) + np.bincount(j, squares, used.size)
+def _balance(A: Sparse, lines: Array, passes: int) -> Array:
+    """The t that balances A, with its median at 1."""
+    n, lengths = A.shape[1], np.diff(A.indptr)
+    (i, j), rows = lines.take(A.indices, axis=1), np.repeat(np.arange(lengths.size), lengths)
+    counts = np.bincount(i, minlength=n) + np.bincount(j, minlength=n)
+    t, squares, used = np.ones(n), A.data**2 + np.finfo(float).tiny, counts > 0
+    for _ in range(min(passes, 1 + _WORK // A.nnz)):
+        squares *= lengths[rows] / np.bincount(rows, squares)[rows]
+        sums = np.bincount(i, squares, n) + np.bincount(j, squares, n)
         change = np.sqrt(counts / np.maximum(sums, _FAINTEST))
         squares *= change[i] * change[j]
         t *= np.sqrt(change)
-    every = np.ones(space.dimension)
-    every[used] = np.clip(t / np.median(t), _FAINTEST**0.25, _FAINTEST**-0.25)
-    return every[lines].prod(axis=0)
+    t = np.clip(t / np.median(t[used]), _FAINTEST**0.25, _FAINTEST**-0.25)
+    return np.where(used, t, 1.0)
+
+
+def _restrained(t: Array, lines: Array, C: Array, spread: float) -> Array:
+    """t without the growth that would let one cost swamp the rest, as a stray entry of A could."""
+    costs, excess = np.abs(C) * t[lines].prod(axis=0), np.ones_like(t)
+    over = np.flatnonzero(costs > (most := spread * np.abs(C).max()))
+    for line in lines[:, over]:
+        np.maximum.at(excess, line, costs[over] / most)
+    return np.maximum(t / np.sqrt(excess), np.minimum(t, 1.0))
