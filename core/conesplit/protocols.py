@@ -84,7 +84,10 @@ class ConicBlock(Block, Protocol):
 
 
 class Step(Protocol):
-    """Advances the state in place. Law: a KKT point is a fixed point."""
+    """Advances the state in place. Law: a KKT point is a fixed point.
+
+    A step that ignores its start, as an interior-point method does, must reach one instead.
+    """
 
     def start(self, state: "State") -> None:
         """Forget the past: called whenever the step's phase is entered."""

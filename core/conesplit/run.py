@@ -61,7 +61,8 @@ class Run:
         """Iterate until a control stops the run, and return the answer with exact residuals."""
         self._enter(phase if phase in self.phases else next(iter(self.phases)), start)
         self.ledger.timings["set-up"] = self.ledger.seconds
-        self.measure()
+        if self.measure(start).merit <= 1:  # a start that is already an answer
+            self.verify()
         while self.status is None:
             try:
                 self._iterate()
@@ -111,12 +112,12 @@ class Run:
     def _best(self) -> Measured:
         return self.best or self.measure()
 
-    def measure(self) -> Measured:
+    def measure(self, point: Iterate | None = None) -> Measured:
         """The current point with its estimated residuals, computed at most once an iteration."""
         if self.latest and self.latest.iteration == self.iteration:
             return self.latest
         with self._timed("residuals"):
-            point = self.stage.context.backward(self.stage.point(self.state))
+            point = point or self.stage.context.backward(self.stage.point(self.state))
             self.latest = now = self._assess(point, self.iteration, exact=False)
         if self.best is None or now.merit < self.best.merit:
             self.best = now

@@ -129,7 +129,7 @@ class FaceBlock(_EasyBlock):
             S = S - w[-1] * self.identity
             point.y += w[-1] * self.trace_rows
         if self.face and (basis := self.projector.basis):
-            off_face = S - self.cone.pack(basis.embed(basis.restrict(self.cone.unpack(S))))
+            off_face = self.cone.pack(basis.outside(self.cone.unpack(S)))
             exposing = self.face.exposing
             y = self.fit_rows(off_face) if exposing is None else -self._lift(off_face) * exposing
             S = S - self.problem.equalities.adjoint(y)

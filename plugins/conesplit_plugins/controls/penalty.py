@@ -21,10 +21,12 @@ class BalancePenalty:
 
     `drift` weighs ‖ΔX‖/‖ΔS‖ over the window, which evens out how far the two have yet to go.
     `relative` weighs the σ that would balance the residuals relative to the iterates' norms, and
-    `stopping` the σ that would balance those of the stopping test. σ stays if the proposal is
-    within a factor `band`; otherwise it moves by that factor to the `power` (in full the first time), and by
-    at most `most`. A window is `window` iterations, or `growth` times the phase's age if that is more. A proposal
-    that would worsen a residual already `setback` times the best η is overruled.
+    `stopping` the σ that would balance those of the stopping test. A proposal that would worsen a
+    residual already `setback` times the best η is overruled.
+
+    σ stays if the proposal is within a factor `band`. Otherwise it moves by that factor to the
+    `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
+    `growth` times the phase's age if that is more.
     """
 
     def __init__(

@@ -4,6 +4,9 @@ import math
 
 from conesplit.plugin import Context, Run, require
 
+# How far one failed verification may discount the estimates that follow it.
+_MOST_CORRECTION = 10.0
+
 
 class Stop:
     """Looks at the estimated residuals, and has the driver verify them when they promise success.
@@ -47,7 +50,7 @@ class Stop:
             if estimate.terms.get("cone"):
                 self._cone_share = exact.residuals.terms["cone"] / estimate.terms["cone"]
             self._correction = 1.0
-            self._correction = min(exact.merit / max(self._merit(run), 1e-300), 100.0)
+            self._correction = min(exact.merit / max(self._merit(run), 1e-300), _MOST_CORRECTION)
             merit = exact.merit
         self._due = run.iteration + self._wait(run, merit)
         self._last = run.iteration, merit

@@ -42,7 +42,7 @@ def _convergent(order: list[str]) -> str | None:
 
 
 def admm(steps: Sequence[Entry]) -> str | None:
-    """A sweep over two blocks, or in the order 1, 3, 2, 3 with block 3 linear, then a multiplier."""
+    """A sweep of two blocks, or of 1, 3, 2, 3 with block 3 linear, then a multiplier step."""
     if _uses(steps) == ["back-substitution"]:
         return "He, Tao and Yuan (2012): ADMM with Gaussian back substitution converges"
     if _uses(steps)[-1:] != ["multiplier"] or not set(_uses(steps)[:-1]) <= {"sweep", "sgs"}:

@@ -14,6 +14,7 @@ class FaceBasis:
 
     def __init__(self, normals: Array) -> None:
         (reflectors, scales), _ = linalg.qr(normals, mode="raw")
+        self.normals = np.linalg.qr(normals)[0]
         self.lost = d = normals.shape[1]
         self._Y = Y = np.tril(reflectors, -1) + np.eye(len(normals), d)
         triangle = np.eye(d) + np.triu(Y.T @ Y, 1) * scales
@@ -24,8 +25,18 @@ class FaceBasis:
         Y, d = self._Y, self.lost
         K = M @ self._YT
         K -= Y @ (0.5 * (self._YT.T @ K))
-        update = np.hstack([Y[d:], K[d:]]) @ np.hstack([K[d:], Y[d:]]).T
+        update = _symmetric_product(Y[d:], K[d:])
         return np.subtract(M[d:, d:], update, out=update)
+
+    def embed(self, R: Array) -> Array:
+        """V R Vᵀ."""
+        Y, d = self._Y, self.lost
+        K = R @ Y[d:]
+        H = self._YT @ (0.5 * (Y[d:].T @ K))
+        H[d:] -= K
+        X = _symmetric_product(self._YT, H)
+        X[d:, d:] += R
+        return X
 
     def extend(self, B: Array) -> Array:
         """B Vᵀ, for vectors given as rows."""
@@ -33,6 +44,12 @@ class FaceBasis:
         extended[:, self.lost :] += B
         return extended
 
-    def embed(self, R: Array) -> Array:
-        """V R Vᵀ."""
-        return self.extend(self.extend(R).T)
+    def outside(self, M: Array) -> Array:
+        """M − V Vᵀ M V Vᵀ, the part of M that the face does not see."""
+        K = M @ self.normals
+        return _symmetric_product(self.normals, K - self.normals @ (0.5 * (self.normals.T @ K)))
+
+
+def _symmetric_product(U: Array, K: Array) -> Array:
+    """U Kᵀ + K Uᵀ."""
+    return np.hstack([U, K]) @ np.hstack([K, U]).T

@@ -10,6 +10,8 @@ from conesplit_plugins.projectors.spectrum import Spectrum, cut, eigenpairs
 
 # A call makes at most this many corrections, while each leaves at most this share of the error.
 _CORRECTIONS, _CONTRACTION = 3, 0.7
+# It looks at about this many of the other eigenvectors.
+_PROBES = 12
 
 
 class Subspace:
@@ -25,6 +27,7 @@ class Subspace:
         self._kept = spectrum.vectors[-width:].astype(float, order="C")
         self._others = spectrum.vectors[:-width].astype(np.float32, order="C")
         self._other_values = spectrum.values[:-width].astype(np.float32)
+        self._calls = 0
 
     def follow(self, M: Array, change: float, allowance: float) -> Spectrum | None:
         """The side of M if its residual is within the allowance, with two Ritz values to spare."""
@@ -36,6 +39,8 @@ class Subspace:
         V = U @ self._kept
         residual = ((sign * U) @ image - values[:, None] * V).astype(np.float32)
         theta, single = values.astype(np.float32)[:, None], M.astype(np.float32)
+        if self._overtaken(single, level):
+            return None
         # A spare value may sit among the others; this floor keeps its correction bounded.
         floor = np.float32(max(change / math.sqrt(len(M)), 1e-30))
         inverse_gaps = 1 / np.maximum(theta - self._other_values, floor)
@@ -55,3 +60,14 @@ class Subspace:
             return None
         self._kept = np.ascontiguousarray(lapack.dtrtri(factor, lower=1)[0][::-1, ::-1]) @ V
         return Spectrum(sign, values, self._kept, level)
+
+    def _overtaken(self, M: Array, level: float) -> bool:
+        """Whether one of a rotating sample of the other eigenvectors has crossed into the side.
+
+        In symmetric problems eigenvalues move while their vectors stay, which no residual shows.
+        """
+        self._calls += 1
+        stride = 1 + len(self._others) // _PROBES
+        probes = self._others[self._calls % stride :: stride]
+        quotients = self._sign * np.einsum("ij,ij->i", probes @ M, probes)
+        return bool((quotients > level).any())

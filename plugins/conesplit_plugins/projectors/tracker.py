@@ -23,7 +23,7 @@ class Tracking:
     partial: the largest share worth a partial decomposition.
     single: the relative error of a decomposition in single precision.
     window, window_share: eigenvalues that an expansion treats exactly on each side of the cut,
-        as a count plus a share of the order.
+        as a count plus a share of the side.
     payback: how many calls an expansion of the whole spectrum must last to repay its decomposition.
     """
 
@@ -34,8 +34,8 @@ class Tracking:
     widest: float = 0.62
     partial: float = 0.08
     single: float = 3e-6
-    window: int = 8
-    window_share: float = 0.05
+    window: int = 4
+    window_share: float = 0.15
     payback: float = 2.0
 
 
@@ -94,7 +94,7 @@ class Tracker:
         self._expansion = self._subspace = None
         self._age, expand = 0, self._worth_expanding(order, change)
         rough = tracking.accuracy * change > tracking.single * norm(M.ravel()) > 1e-30
-        work = M.astype(np.float32) if rough else M
+        work = M.astype(np.float32) if rough and not expand else M
         waiting, self._wait = self._wait > 0, max(self._wait - 1, 0)
         partial = (waiting or not tracking.accuracy) and self._width <= tracking.partial * order
         if partial and (found := partial_spectrum(work, self.trace, self._sign, int(self._width))):
@@ -103,7 +103,7 @@ class Tracker:
         self.counts["full decompositions"] += 1
         spectrum = full_spectrum(work, self.trace)
         if tracking.accuracy and not waiting:
-            window = tracking.window + int(tracking.window_share * order)
+            window = tracking.window + int(tracking.window_share * spectrum.rank)
             expansion = Expansion(M, spectrum, window, self.trace)
             self._curvature = expansion.curvature
             if expand:

@@ -170,9 +170,11 @@ class StandardExtragradient(_HybridStep):
         v_x = (x - x_tilde) / trial
         v_y = rows.solver.solve(rows.operator.apply(x_tilde) - rows.b)[0] / theta
         self.epsilon, self.trial, self.step = epsilon, trial, trial
-        self.parts = [(1.0, v_x, x_tilde - x), (theta, rows.adjoint(v_y), moved)]
+        self.parts = [(1.0, v_x, x_tilde - x), (theta, image := rows.adjoint(v_y), moved)]
+        state.T -= theta * image  # the nearest point to x̃ that meets the equalities
+        state.record("equality")
         if self.adaptive:
             self.step = largest_step(self.parts, epsilon, self.relative, trial)
         x -= self.step * v_x
         y -= self.step * v_y
-        self._report(state, x_tilde, self.step)
+        self._report(state, state.T, self.step)

@@ -55,7 +55,7 @@ class Multiplier:
         state.T += step
 
     def _safeguard(self, state: State) -> None:
-        # The blocks after the first have moved T from the first block's point by σ times their change.
+        # The later blocks have moved T from the first block's point by σ times their change.
         moved = norm(state.T - state.points[state.order[0]]) / state.sigma if state.order else 0.0
         change = moved**2 + state.dual_residual() ** 2 / self.tau
         self._k += 1

@@ -1,0 +1,94 @@
+import pytest
+from reference import assert_solved, planted
+
+import conesplit
+from conesplit import InputError, load_spec
+from conesplit.plugin import installed
+from conesplit_problems import generators
+
+MINE = """
+[[steps]]
+use = "sweep"
+order = ["box", "equality", "cone", "equality"]
+[[steps]]
+use = "multiplier"
+tau = 1.618
+[[controls]]
+use = "balance-penalty"
+"""
+METHODS = [component.name for component in installed().components("method")]
+
+
+def sweep(*order):
+    return {"steps": [{"use": "sweep", "order": order}, "multiplier"]}
+
+
+def test_a_new_splitting_needs_no_code(tmp_path):
+    (path := tmp_path / "mine.toml").write_text(MINE, encoding="utf-16")
+    problem = generators.hamming_graph(5, [1], plus=True).relax()
+    result = conesplit.solve(problem, path)
+    assert_solved(problem, result, 16)
+    assert result.method == "mine"
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_resolved_spec_resolves_to_itself(name):
+    spec = load_spec(name)
+    assert load_spec(spec.to_table()) == spec
+
+
+@pytest.mark.parametrize("key", ["tau", "multiplier.tau", "steps.2.tau"])
+def test_overrides_by_option_component_or_path(key):
+    assert load_spec("admm3c", {key: 1}).phases[0].steps[2].options["tau"] == 1.0
+
+
+def test_overrides_reach_blocks_and_their_solvers():
+    overrides = {"equality.linear_solver": {"use": "pcg", "deflate": 2}}
+    problem, value = planted(0)
+    result = conesplit.solve(problem, "admm3c", overrides=overrides)
+    assert_solved(problem, result, value)
+    assert result.counts["CG steps"] > 0
+
+
+@pytest.mark.parametrize(
+    ("method", "overrides", "cause"),
+    [
+        ("admm3", {}, "did you mean 'admm3c'"),
+        ({"steps": ["multiplyer"]}, {}, "did you mean 'multiplier'"),
+        ({"steps": [{"use": "multiplier", "taux": 1}]}, {}, "did you mean 'tau'"),
+        ({"steps": [{"use": "multiplier", "tau": "big"}]}, {}, "tau must be a number"),
+        ({"steps": ["sweep"]}, {}, "needs the option 'order'"),
+        ({"step": []}, {}, "did you mean 'steps'"),
+        ({"steps": []}, {}, "at least one step"),
+        ({**sweep("cone"), "format_version": 2}, {}, "format version 2"),
+        ({"steps": [{"use": "multiplier", "when": "boundid"}]}, {}, "did you mean 'bounded'"),
+        ("admm3c", {"multiplier.tao": 1}, "did you mean 'tau'"),
+        ("admm3c", {"sigmaa": 1}, "did you mean 'sigma'"),
+        ("msncg-alm", {"ratio": 1}, "ambiguous"),
+        (sweep("cone", "equalty"), {}, "did you mean 'equality'"),
+        (sweep("cone", "equality"), {}, "no step updates the 'box' block"),
+        (sweep("cone", "polyhedron"), {}, "no two easy sets"),
+        (sweep("cone-box", "equality"), {}, "needs the copy-box reduction"),
+        ("abcd", {}, "need least-squares"),
+        ("admm3c", {"tau": -1}, "must be positive"),
+        ("msncg-alm", {"switch.to": "newtn"}, "did you mean 'newton'"),
+    ],
+)
+def test_faults_are_refused_before_the_first_iteration(method, overrides, cause):
+    seen = []
+    with pytest.raises(InputError, match=cause):
+        conesplit.solve(planted(0, box=True)[0], method, overrides=overrides, callback=seen.append)
+    assert not seen
+
+
+@pytest.mark.parametrize("method", ["admm3c", "hpe-2ebd", "msncg-alm", "admm-gauss"])
+def test_linear_methods_refuse_least_squares(method):
+    with pytest.raises(InputError, match=r"least.squares"):
+        conesplit.solve(planted(0)[0].least_squares(), method)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_theorems_cover_the_methods_that_have_one(name):
+    theorems = [component.factory for component in installed().components("theorem")]
+    covered = all(any(t(phase.steps) for t in theorems) for phase in load_spec(name).phases)
+    assert covered == (name not in ("admm-direct", "auto", "bcd", "earbcg", "interior-point"))
