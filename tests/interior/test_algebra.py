@@ -62,10 +62,13 @@ def test_lowest_finds_the_boundary(space, seed):
 @pytest.mark.parametrize("kind", [PSD, Hermitian])
 def test_the_paths_for_large_blocks_match_the_plain_ones(kind, monkeypatch):
     rng, space = np.random.default_rng(0), Space([kind(40)] * 2)
-    scaling = interior_pair(space, rng)[-1]
+    layout, X, S, scaling = interior_pair(space, rng)
     v = rng.standard_normal(space.dimension) * (rng.random(space.dimension) < 0.01)
     scaled, lowest = scaling.scale(v), scaling.lowest(v)
     monkeypatch.setattr(cones, "LARGE_ORDER", 40)
+    monkeypatch.setattr(cones, "_PANEL", 16)
+    assert scaling.unscale(scaling.point) == pytest.approx(X)
+    assert Scaling(layout, X, S).point == pytest.approx(scaling.point)
     assert scaling.scale(v) == pytest.approx(scaled)
     assert lowest - 1e-2 <= scaling.lowest(v) <= lowest + 1e-9
 

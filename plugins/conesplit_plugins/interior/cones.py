@@ -20,6 +20,7 @@ from conesplit.plugin import Array
 # From this order on, Lanczos and sparse products are cheaper than their dense twins.
 LARGE_ORDER = 150
 _SPARSE_SHARE = 0.02
+_PANEL = 128
 _LANCZOS_TOLERANCE = 1e-3
 
 
@@ -140,7 +141,7 @@ class Semidefinite(ConeScaling):
         self._cone = cone
         L = np.linalg.cholesky(cone.unpack(x))
         # Near the central path these eigenvalues are all alike, so squaring them loses nothing.
-        squares, V = np.linalg.eigh(self._congruence(L, s))
+        squares, V = np.linalg.eigh(self._congruence(L, s), "U")
         _require_positive(squares)
         self._values = np.sqrt(squares)
         self._G = L @ (V / np.sqrt(self._values)[:, None, :])
@@ -188,12 +189,22 @@ class Semidefinite(ConeScaling):
         return [Terms(np.tile(where, (dimension, 1)), columns, np.ones(where.size))]
 
     def _congruence(self, G: Array, v: Array) -> Array:
-        """G* V G. A dual matrix is as sparse as the data, which saves one of the two products."""
+        """The upper triangle of G* V G. A dual matrix is as sparse as the data, which helps."""
         V = self._cone.unpack(v)
         if V.ndim == 3 and V.shape[1] >= LARGE_ORDER and (v != 0).mean() < _SPARSE_SHARE:
             halves = [sparse.csr_array(block) @ g for block, g in zip(V, G, strict=True)]
-            return _adjoint(G) @ np.stack(halves)
-        return _adjoint(G) @ (V @ G)
+            return _upper_product(_adjoint(G), np.stack(halves))
+        return _upper_product(_adjoint(G), V @ G)
+
+
+def _upper_product(A: Array, B: Array) -> Array:
+    """A B on and above the diagonal, in little more than half the flops."""
+    if (n := A.shape[-1]) < LARGE_ORDER:
+        return A @ B
+    product = np.zeros_like(B, order="C")
+    for k in range(0, n, _PANEL):
+        product[..., k : k + _PANEL, k:] = A[..., k : k + _PANEL, :] @ B[..., k:]
+    return product
 
 
 def _lanczos_lowest(V: Array) -> float:

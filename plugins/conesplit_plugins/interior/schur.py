@@ -57,7 +57,9 @@ class BlockSchur:
 
     def matrix(self, W: Array, check: Callable[[], None]) -> Array:
         """M on `rows`. `check` is called between pieces of the work, and may raise."""
-        M, split = np.empty((self.rows.size,) * 2), self._split
+        if (split := self._split) == self.rows.size > 0:
+            return self._by_entries(W, check)
+        M = np.empty((self.rows.size,) * 2)
         if split:
             M[:split, :split] = self._by_entries(W, check)
         for chunk, support, stacked in self._chunks:
@@ -73,7 +75,7 @@ class BlockSchur:
         i, j, phase = (part[: self._reach] for part in (self._i, self._j, self._phase))
         A, phased = self._sparsest
         half = np.empty((self._reach, self._split))
-        for chunk in _slices(0, self._reach, max(_CHUNK // (4 * self._reach), 16)):
+        for chunk in _slices(0, self._reach, max(_CHUNK // (4 * self._reach), 32)):
             check()
             P, Q = W.take(i[chunk], axis=1) * phase[chunk], W.take(j[chunk], axis=1)
             pairs = P[j] * Q.conj()[i]

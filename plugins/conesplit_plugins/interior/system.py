@@ -95,7 +95,9 @@ def _gram(B: sparse.csc_array, d: Array) -> Sparse:
 
 def _scatter(M: Array, rows: Array, share: Array) -> None:
     """M[rows, rows] += share. Gathering is the faster way when the share covers all of M."""
-    if rows.size == len(M):
+    if np.array_equal(rows, np.arange(len(M))):
+        M += share
+    elif rows.size == len(M):
         order = np.argsort(rows)
         M += share.take(order, axis=0).take(order, axis=1)
     else:
