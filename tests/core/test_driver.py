@@ -10,12 +10,12 @@ import pytest
 import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import MIXED, assert_solved, eta, planted
 
 import conesplit
 from conesplit import InputError, Registry, Solver
 from conesplit.plugin import hookimpl
 from conesplit_problems import generators
+from reference import MIXED, assert_solved, eta, planted
 
 
 def solve_with(observe, problem, **options):

@@ -1,10 +1,10 @@
 import pytest
-from reference import assert_solved, planted
 
 import conesplit
 from conesplit import InputError, load_spec
 from conesplit.plugin import installed
 from conesplit_problems import generators
+from reference import assert_solved, planted
 
 MINE = """
 [[steps]]

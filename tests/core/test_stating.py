@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import assert_solved
 from scipy import sparse
 
 import conesplit
 from conesplit import PSD, Box, Cone, Hermitian, InputError, Nonnegative, Problem, SecondOrder, sdp
+from reference import assert_solved
 
 EYE = np.eye(2)
 

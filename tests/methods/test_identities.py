@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.linalg import inv, norm
-from reference import planted
 
 import conesplit
 from conesplit import BlockProblem, CompositeProblem, Result
@@ -13,6 +12,7 @@ from conesplit.context import Context
 from conesplit.plugin import ProxBlock
 from conesplit.stage import Stage
 from conesplit_plugins.blocks import LinearBlock
+from reference import planted
 
 seeds = st.integers(0, 9999)
 

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from reference import MIXED, assert_solved, planted
 
 import conesplit
 from conesplit import PSD, BlockProblem, CompositeProblem
 from conesplit.plugin import Context, ProxBlock
 from conesplit_plugins.blocks import LinearBlock
 from conesplit_problems import generators
+from reference import MIXED, assert_solved, planted
 
 LINEAR = "auto admm admm3c admm-direct admm-gauss hpe-2ebd dsa-bd msncg-alm ppa-abcd".split()  # noqa: SIM905
 

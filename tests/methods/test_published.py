@@ -3,9 +3,9 @@
 import csv
 
 import pytest
-from reference import assert_solved
 
 import conesplit
+from reference import assert_solved
 
 FILES = {
     "theta": "graphs/{}.clq",

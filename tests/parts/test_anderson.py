@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import assert_solved, planted
 
 import conesplit
 from conesplit_plugins.controls import anderson
 from conesplit_problems import BIQ, QAP, generators
+from reference import assert_solved, planted
 
 
 @given(st.integers(0, 999))

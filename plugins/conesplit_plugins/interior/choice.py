@@ -68,6 +68,8 @@ def _beats_splitting(context: Context) -> bool:
     problem, iteration = context.problem, _splitting_flops(context.problem)
     shared = np.bincount(problem.A.indices).max(initial=0) > 1
     limit = max((_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS) * iteration, _TRIVIAL)
+    if problem.structure.easy_sets:
+        limit = _WARM * iteration  # splitting is at its best, and the forecast can still hand over
     if (total := _total_flops(context, limit)) > limit:
         return False
     context.note(
