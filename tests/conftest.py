@@ -26,3 +26,8 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public instances are not here")
     return folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep file contents out of test names: they are long, and may hold the time of writing."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and "\n" in val) else None

@@ -55,7 +55,7 @@ def test_the_counterexample_of_chen_he_ye_and_yuan():
 
 @given(seeds, st.floats(0.1, 5), st.floats(0.5, 1.6))
 def test_spadmm3c_and_spadmm2s_give_the_same_iterates(seed, sigma, tau):
-    """Proposition 3.2 of Sun, Toh and Yang (2015), with a semi-proximal term on the second block."""
+    """Proposition 3.2 of Sun, Toh and Yang (2015), with a semi-proximal second block."""
     problem, _ = planted(seed, equalities=4, inequalities=5)
     problem = problem.replace(limits=conesplit.Box(-np.arange(5), np.full(5, np.inf)))
     order = sweep("cone", "equality", "inequality", "equality", prepare="equality")

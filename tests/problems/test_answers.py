@@ -76,14 +76,14 @@ def test_bounds_never_cross_the_optimum(name, seed, n):
     instance, costs = CASES[name](np.random.default_rng(seed), n)
     sense = -1 if instance.relax().maximise else 1
     best = min(sense * cost for cost in costs.values())
-    for limit in (1, 20, 500):
+    for limit in (1, 20, 5000):
         result = conesplit.solve(instance, max_iterations=limit)
         assert sense * result.bound <= best + 1e-13
         assert result.rounded_objective == pytest.approx(costs[tuple(result.rounded)], abs=1e-9)
         if result.proven_optimal:
             assert sense * result.rounded_objective == pytest.approx(best, rel=1e-6, abs=1e-9)
-    if result.status == "solved":
-        assert result.bound == pytest.approx(result.objective, rel=1e-3, abs=1e-2)
+    assert result.status == "solved"
+    assert result.bound == pytest.approx(result.objective, rel=1e-3, abs=1e-2)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -17,6 +17,7 @@ _KINDS = [kind for kind in Registry.kinds if hasattr(Trials, kind)]
 # Trying a control takes whole solves, so it gets one kind of problem for each family of methods.
 _SOLVED_KINDS = (
     "one block",
+    "low rank",
     "inequalities",
     "entry rows",
     "least squares",

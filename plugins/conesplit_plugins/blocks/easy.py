@@ -112,7 +112,8 @@ class FaceBlock(_EasyBlock):
         super().__init__(context)
         self.size, self.margin = self.dimension + 1, margin
         self.covers = ("cone", "equality") if self.implied.any() else ("cone",)
-        tracking, counts = Tracking(accuracy=accuracy), context.ledger.counts
+        tracking = Tracking(accuracy=accuracy if self.cone.size >= Tracking().smallest else 0.0)
+        counts = context.ledger.counts
         self.projector = SpectralProjector(self.cone, tracking, counts, self.face, self.sets.trace)
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:

@@ -71,7 +71,9 @@ class Anderson:
 
     def start(self, run: Run) -> None:
         self._history: History | None = None
-        self._sigma = 0.0
+        self._sigma = self._residual = 0.0
+        self._z: Array = np.zeros(0)  # where the latest iteration began
+        self._plain: Array | None = None  # where it would have begun without extrapolation
 
     def observe(self, run: Run) -> None:
         state = run.state
@@ -99,8 +101,7 @@ class Anderson:
 
     def _restart(self, history: History, z: Array) -> None:
         history.clear()
-        self._z, self._residual = z, 0.0
-        self._plain: Array | None = None
+        self._z, self._plain = z, None
 
 
 class _Coordinates:

@@ -35,7 +35,7 @@ def _sweeps(steps: Sequence[Entry]) -> list[list[str]]:
 
 def _convergent(order: list[str]) -> str | None:
     if len(order) <= 2:
-        return "Theorem 2.2"
+        return "Theorem 2.2" if order else None
     *first, middle, second, last = order
     linear_twice = middle == last in _LINEAR and last not in (*first, second)
     return "Theorem 3.3" if linear_twice and len(first) <= 1 else None

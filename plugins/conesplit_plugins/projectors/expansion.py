@@ -53,7 +53,8 @@ class Expansion:
         )
         (centre, Q, weights), width = self._prepared, last - first
         delta = np.empty(M.shape, dtype=np.float32)
-        np.subtract(*(M, self.centre)[::sign], out=delta, casting="same_kind")
+        np.subtract(M, self.centre, out=delta, casting="same_kind")
+        delta *= sign
         B = (Q[first:] @ delta) @ Q.T
         rotation = np.linalg.norm(B * self._inverse_gaps)
         if not rotation * np.linalg.norm(delta) <= allowance * math.sqrt(len(M)):

@@ -53,7 +53,7 @@ class TunedProjector(ExactProjector):
         *,
         accuracy: float = Tracking().accuracy,
         refresh: int = Tracking().refresh,
-        batch_below: int = 40,
+        batch_below: int = Tracking().smallest,
     ) -> None:
         super().__init__(context)
         require(0 <= accuracy < 1, "tuned: accuracy must be in [0, 1)")

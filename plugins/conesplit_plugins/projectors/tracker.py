@@ -17,6 +17,7 @@ class Tracking:
     """How a side is followed.
 
     accuracy: the error allowed, as a share of the change since the last call.
+    smallest: the least order worth tracking.
     refresh: the most calls between full decompositions.
     spare, spare_share: eigenvectors kept beyond the side, as a count plus a share of the side.
     widest: the largest share of the spectrum worth following.
@@ -28,6 +29,7 @@ class Tracking:
     """
 
     accuracy: float = 0.1
+    smallest: int = 40
     refresh: int = 100
     spare: int = 5
     spare_share: float = 0.1

@@ -27,7 +27,7 @@ def conjugate_gradient(
         if norm(r) <= tol or context.expired():
             break
         z = precondition(r)
-        current = r @ z
+        current = float(r @ z)
         p = z + (current / previous) * p
         image = apply(p)
         context.ledger.counts["CG steps"] += 1

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from conesplit import InputError
 from conesplit.plugin import (
     Array,
     Context,
@@ -61,9 +62,9 @@ class Newton:
         self.rows = [b for name in self.names if isinstance(b := context.blocks[name], LinearBlock)]
         require(len(self.rows) == len(self.names), "newton needs slacks for the inequalities")
         cone = context.blocks[context.use_blocks(["cone"])[0]]
-        projector = cone.projector if isinstance(cone, SetBlock) else None
-        require(isinstance(projector, Differentiable), "newton needs a projector with a Jacobian")
-        assert isinstance(projector, Differentiable)
+        projector: object = cone.projector if isinstance(cone, SetBlock) else None
+        if not isinstance(projector, Differentiable):
+            raise InputError("newton needs a projector with a Jacobian")
         self.projector, self.rough = projector, rough
         self.limit, self.ratio, self.reduction = limit, ratio, reduction
         self.direct, self.cg_limit, self.forcing, self.shift = direct, cg_limit, forcing, shift
