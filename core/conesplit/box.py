@@ -12,7 +12,7 @@ from conesplit.errors import InputError, require
 
 def _floats(value: Any) -> Array:
     try:
-        return np.asarray(value, dtype=float)
+        return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"bounds must be real numbers: {error}") from None
 

@@ -54,7 +54,9 @@ class ProxBlock:
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
         v = T - sigma * w
         found = self.prox(v.copy(), sigma)
-        T[:], self.epsilon = found if isinstance(found, tuple) else (found, 0.0)
+        point, self.epsilon = found if isinstance(found, tuple) else (found, 0.0)
+        require(np.shape(point) == v.shape, f"a prox must return {v.size} entries")
+        T[:] = point
         w[:] = (T - v) / sigma
 
 
@@ -75,6 +77,7 @@ class CompositeProblem:
     def __attrs_post_init__(self) -> None:
         require(self.proxes, "a composite problem needs at least one prox")
         require(0 <= self.lipschitz < math.inf, "the Lipschitz constant must be finite and ≥ 0")
+        require(self.c.shape == (self.size,), f"the gradient must have {self.size} entries")
 
     @property
     def blocks(self) -> dict[str, Block]:

@@ -45,12 +45,16 @@ class Iterate:
 
 @attrs.frozen
 class Residuals:
-    """The named terms of the relative KKT residual η, and the objectives in the user's sign."""
+    """The named terms of the relative KKT residual η, and the objectives in the user's sign.
+
+    `unitless` is the like of η without the 1 in its denominators, which hides tiny data.
+    """
 
     terms: Mapping[str, float]
     objective: float
     dual_objective: float
     gap: float
+    unitless: float = 0.0
 
     @property
     def eta(self) -> float:

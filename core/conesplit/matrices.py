@@ -1,7 +1,8 @@
 """Stating a problem with NumPy arrays and SciPy sparse matrices."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def sdp(
     require(G is None or not maximise, "a least-squares problem is minimised")
     require(g is None or G is not None, "g needs G")
     objective = G if C is None else C
-    try:
+    with numeric_data():
         space = Space([_only_cone(objective, A, A_ineq)] if cones is None else cones)
         packed = pack_matrix(space, objective, "G" if C is None else "C")
         rows = pack_rows(space, A_ineq, "A_ineq")
@@ -56,11 +57,18 @@ def sdp(
             box=pack_bounds(space, lower, upper),
             maximise=maximise,
         )
+    return problem if G is None else problem.least_squares(packed, g)
+
+
+@contextmanager
+def numeric_data() -> Iterator[None]:
+    """Turn what NumPy and SciPy say of ragged or non-numeric data into an `InputError`."""
+    try:
+        yield
     except InputError:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"the data are not numeric arrays of matching shapes: {error}") from None
-    return problem if G is None else problem.least_squares(packed, g)
 
 
 def _only_cone(objective: Any, *constraints: Any) -> Cone:
@@ -155,7 +163,9 @@ def _pack_upper(space: Space, bound: Any, sign: int, name: str) -> Array:
     packed = np.full(space.dimension, np.inf)
     for (cone, where), block in zip(space, blocks, strict=True):
         if block is not None:
-            full = sign * np.asarray(block.toarray() if sparse.issparse(block) else block, float)
+            full = np.asarray(block.toarray() if sparse.issparse(block) else block)
+            require(full.dtype.kind in "biuf", f"{name} must be real numbers")
+            full = sign * full.astype(float)
             require(full.shape in ((), cone.shape), f"{name} must have shape {cone.shape}")
             full = np.broadcast_to(full, cone.shape)
             entries = PSD.pack(cone, np.minimum(full, full.T)) if isinstance(cone, PSD) else full

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 import re
 import tomllib
 import types
@@ -72,7 +71,7 @@ def convert(value: Any, annotation: Any, what: str) -> Any:
         fits = isinstance(value, kind) and isinstance(value, bool) == (annotation is bool)
         require(fits and value == value, f"{what} must be {words}, not {value!r}")
         require(
-            annotation is not float or abs(value) < 1e308 or abs(value) == math.inf,
+            annotation is not float or not isinstance(value, int) or abs(value) < 1e308,
             f"{what} is too large",
         )
         return annotation(value)

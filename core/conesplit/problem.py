@@ -6,9 +6,10 @@ from typing import Any
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 from scipy import sparse
 
-from conesplit.arrays import Array, Sparse
+from conesplit.arrays import Array, Sparse, norm, row_norms
 from conesplit.box import Box
 from conesplit.errors import InputError, require
 from conesplit.instance import Instance
@@ -24,7 +25,7 @@ def _space(value: Any) -> Space:
 
 def _vector(value: Any) -> Array:
     try:
-        return np.asarray(value).astype(float, casting="same_kind", copy=False)
+        return np.asarray(value).astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:
         raise InputError(f"expected a vector of real numbers: {error}") from None
 
@@ -64,8 +65,8 @@ class Problem:
     A_ineq: Sparse = attrs.field(converter=_rows, default=_NO_ROWS, kw_only=True)
     limits: Box = attrs.field(default=Box.unbounded(0), kw_only=True)
     box: Box | None = attrs.field(default=None, kw_only=True)
-    G: Array | None = attrs.field(default=None, kw_only=True)
-    g: Array | None = attrs.field(default=None, kw_only=True)
+    G: Array | None = attrs.field(default=None, converter=optional(_vector), kw_only=True)
+    g: Array | None = attrs.field(default=None, converter=optional(_vector), kw_only=True)
     maximise: bool = attrs.field(default=False, kw_only=True)
     offset: float = attrs.field(default=0.0, kw_only=True)
     structure: Structure = attrs.field(default=Structure(), kw_only=True)
@@ -87,6 +88,11 @@ class Problem:
                 values = data.data if sparse.issparse(data) else data
                 require(np.isfinite(values).all(), f"{name} holds NaN or an infinity")
                 require(np.abs(values).max(initial=0) < 1e150, f"{name} overflows when squared")
+        for name, A in ("A", self.A), ("A_ineq", self.A_ineq):
+            underflows = (row_norms(A) < 1e-150) & (np.diff(A.indptr) > 0)
+            require(not underflows.any(), f"a row of {name} underflows when squared")
+        require(isinstance(self.limits, Box), "limits must be a Box")
+        require(isinstance(self.box, Box | None), "box must be a Box")
         require(self.limits.lower.size == m_ineq, f"expected limits for {m_ineq} inequalities")
         require(self.box is None or self.box.lower.size == size, f"expected {size} bounds")
         require((self.G is None) == (self.g is None), "G and g go together")
@@ -98,7 +104,12 @@ class Problem:
         return f"Problem({self.space}, {rows})"
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some fields changed."""
+        """A copy with some fields changed, less the instance and structure that they outdate."""
+        if changes.keys() - {"structure"}:
+            changes.setdefault("instance", None)
+        if changes.keys() & {"space", "A", "b", "A_ineq", "limits", "box"}:
+            kept = None if changes.keys() & {"space", "A"} else self.structure.gram_inverse
+            changes.setdefault("structure", Structure(gram_inverse=kept))
         return attrs.evolve(self, **changes)
 
     def least_squares(self, G: Any = None, g: Any = None) -> "Problem":
@@ -110,9 +121,26 @@ class Problem:
         if g is None:
             g = np.zeros(self.A_ineq.shape[0]) if self.g is None else self.g
         C = np.zeros_like(self.C)
-        return self.replace(
-            C=C, G=_vector(G), g=_vector(g), maximise=False, offset=0.0, instance=None
-        )
+        return self.replace(C=C, G=G, g=g, maximise=False, offset=0.0)
+
+    @cached_property
+    def row_lengths(self) -> Array:
+        """The norms of the equalities' rows, with 1 for an empty one."""
+        return np.where(np.diff(self.A.indptr) > 0, row_norms(self.A), 1.0)
+
+    @cached_property
+    def extent(self) -> float:
+        """The size of X that the equalities suggest, whatever the scale of each."""
+        return norm(self.b / self.row_lengths)
+
+    @cached_property
+    def cost_size(self) -> float:
+        """‖C‖; with a face, the norm of the part that varies on it, unless rounding hides that."""
+        if (face := self.structure.face) is None:
+            return norm(self.C)
+        N, (C,) = np.linalg.qr(face.normals)[0], self.space.unpack(self.C)
+        C -= N @ (N.T @ C)
+        return max(float(np.linalg.norm(C - (C @ N) @ N.T)), 1e-9 * norm(self.C))
 
     @cached_property
     def equalities(self) -> MatrixOperator:

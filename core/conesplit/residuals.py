@@ -40,8 +40,9 @@ def _linear(problem: Problem, point: Iterate, exact: bool) -> Residuals:
     """Sun, Toh and Yang (2015), eq. 5.12 and 5.21, for two-sided bounds."""
     X, y_ineq, S, Z = point.X, point.y_ineq, point.S, point.Z
     size_X, size_S, size_Z = norm(X), norm(S), norm(Z)
+    misfit = problem.equalities.apply(X) - problem.b
     terms = {
-        "primal": norm(problem.equalities.apply(X) - problem.b) / (1 + norm(problem.b)),
+        "primal": norm(misfit) / (1 + norm(problem.b)),
         "dual": norm(problem.adjoint(point) + S + Z - problem.C) / (1 + norm(problem.C)),
         "cone": (problem.space.distance(X) if exact else point.cone_gap * size_X) / (1 + size_X),
         "dual_cone": problem.space.dual_distance(S) / (1 + size_S) if exact else 0.0,
@@ -58,7 +59,24 @@ def _linear(problem: Problem, point: Iterate, exact: bool) -> Residuals:
         terms["dual_inequality"] = _distance(problem.limits.multipliers, y_ineq) / (
             1 + norm(y_ineq)
         )
-    return _with_gap(problem, terms, float(problem.C @ X), dual_value(problem, point), 1.0)
+    primal, dual = float(problem.C @ X), dual_value(problem, point)
+    unitless = [_unitless_primal(problem, misfit, size_X, terms)]
+    if size_C := problem.cost_size:
+        unitless.append(terms["dual"] * (1 + norm(problem.C)) / size_C)
+        unitless.append(terms["dual_cone"] * (1 + size_S) / (size_C + size_S))
+    if size := size_C * problem.extent:
+        unitless.append(abs(primal - dual) / (size + abs(primal) + abs(dual)))
+    return _with_gap(problem, terms, primal, dual, 1.0, max(unitless))
+
+
+def _unitless_primal(
+    problem: Problem, misfit: Array, size: float, terms: dict[str, float]
+) -> float:
+    """X's distance from each row and set, over the size of X and the size that b suggests."""
+    if not problem.extent:
+        return 0.0
+    outside = max(terms["cone"], terms.get("box", 0.0)) * (1 + size)
+    return max(norm(misfit / problem.row_lengths), outside) / (problem.extent + size)
 
 
 def _least_squares(
@@ -70,22 +88,30 @@ def _least_squares(
     Y = problem.box.project(shifted + S) if problem.box else shifted + S
     s = problem.limits.project(g - point.y_ineq)
     nearest = problem.space.project(shifted + Z) if exact else X
+    misfit = problem.equalities.apply(nearest) - problem.b
     terms = {
-        "primal": norm(problem.equalities.apply(nearest) - problem.b) / (unit + norm(problem.b)),
+        "primal": norm(misfit) / (unit + norm(problem.b)),
         "box": norm(nearest - Y) / (unit + norm(nearest)),
         "inequality": norm(problem.inequalities.apply(nearest) - s) / (unit + norm(s)),
         "cone": norm(X - nearest) / (unit + norm(nearest)),
     }
     primal = 0.5 * norm(X - G) ** 2 + 0.5 * norm(s - g) ** 2
     dual = least_squares_dual(problem, G, g, point, shifted + S + Z)
-    return _with_gap(problem, terms, primal, dual, unit**2)
+    unitless = _unitless_primal(problem, misfit, norm(nearest), terms) if unit == 1 else 0.0
+    return _with_gap(problem, terms, primal, dual, unit**2, unitless)
 
 
 def _with_gap(
-    problem: Problem, terms: dict[str, float], primal: float, dual: float, unit: float
+    problem: Problem,
+    terms: dict[str, float],
+    primal: float,
+    dual: float,
+    unit: float,
+    unitless: float,
 ) -> Residuals:
     primal, dual = problem.reported(primal), problem.reported(dual)
-    return Residuals(terms, primal, dual, abs(primal - dual) / (unit + abs(primal) + abs(dual)))
+    gap = abs(primal - dual) / (unit + abs(primal) + abs(dual))
+    return Residuals(terms, primal, dual, gap, unitless)
 
 
 def _distance(box: Box, x: Array) -> float:

@@ -55,8 +55,17 @@ class Result:
 
     def point(self, form: Form) -> Iterate:
         """This result as a packed point of a problem of the same shape."""
+        parts = (*self.X, *self.S, *self.Z, self.y, *self.variables.values())
+        require(
+            all(np.isfinite(part).all() for part in parts), "the start holds NaN or an infinity"
+        )
         if not isinstance(form, Problem):
-            require(self.X[0].shape == form.c.shape, "the start is for a problem of another shape")
+            sizes = {name: w.size for name, w in self.variables.items()}
+            require(
+                self.X[0].shape == form.c.shape
+                and sizes == {name: block.size for name, block in form.blocks.items()},
+                "the start is for a problem of another shape",
+            )
             return Iterate(self.X[0], variables=self.variables, sigma=self.sigma)
         shapes = [cone.shape for cone in form.space.cones]
         require(

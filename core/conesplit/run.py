@@ -21,6 +21,8 @@ from conesplit.spec import Spec
 from conesplit.stage import Stage
 
 _UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
+# The unitless residual may be this many times the tolerance, so that it binds only on tiny data.
+_UNITLESS_SLACK = 100
 
 
 @attrs.frozen(eq=False)
@@ -50,8 +52,10 @@ class Run:
         self._reduced = reduced = context.reduced(spec.reductions)
         self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
         require(self.phases, f"method {spec.name!r} has no phase for this kind of problem")
-        # Building a phase checks it. One with conditions vouches for itself, and can wait.
-        self._stages = {p.name: Stage(p, reduced) for p in self.phases.values() if not p.when}
+        # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for
+        # its own waits until it is needed.
+        eager = [phase for phase in self.phases.values() if not (phase.when and phase.reductions)]
+        self._stages = {phase.name: Stage(phase, reduced) for phase in eager}
 
     @property
     def iteration(self) -> int:
@@ -66,12 +70,10 @@ class Run:
         while self.status is None:
             try:
                 self._iterate()
+                if self._next and self.status is None:
+                    self._enter(*self._next)
             except KeyboardInterrupt:
                 self.stop("interrupted")
-            except np.linalg.LinAlgError as error:
-                self.give_up(f"the linear algebra broke down: {error}")
-            if self._next and self.status is None:
-                self._enter(*self._next)
         if self.status == "solved" and self._verified:
             return self._verified
         answer = self._exact(self._best())
@@ -85,8 +87,12 @@ class Run:
                 return
         timings, clock = self.ledger.timings, time.perf_counter
         began = clock()
-        for step in self.stage.steps:
-            step.advance(self.state)
+        try:
+            for step in self.stage.steps:
+                step.advance(self.state)
+        except (np.linalg.LinAlgError, OverflowError) as error:
+            self.give_up(f"the arithmetic broke down: {error}")
+            return
         self.ledger.iteration += 1
         stepped, checking = clock(), timings["residuals"]
         for control in self._active:
@@ -192,7 +198,14 @@ class Run:
         else:
             residuals = general_residuals(form, point)
         gap = math.inf if math.isnan(residuals.gap) else residuals.gap / self.settings.allowed_gap
-        return Measured(point, residuals, max(residuals.eta / self.settings.tol, gap), iteration)
+        eta = residuals.eta / self.settings.tol
+        return Measured(point, residuals, max(eta, gap, self.guard(residuals)), iteration)
+
+    def guard(self, residuals: Residuals) -> float:
+        """Above 1 while η is small only because the data are."""
+        return residuals.unitless / max(
+            _UNITLESS_SLACK * self.settings.tol, self.settings.allowed_gap
+        )
 
     @contextmanager
     def _timed(self, label: str) -> Iterator[None]:

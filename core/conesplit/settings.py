@@ -48,7 +48,13 @@ class Settings:
         for name in ("tol", "gap_tol", "max_iterations", "time_limit", "threads"):
             value = convert(getattr(self, name), attrs.fields_dict(Settings)[name].type, name)
             require(value is None or value > 0, f"{name} must be positive, not {value}")
-        require(self.tol < math.inf, "tol must be finite")
+        require(1e-100 <= self.tol < math.inf, "tol must be finite, and at least 1e-100")
+        require(self.callback is None or callable(self.callback), "callback must be callable")
+        require(
+            self.interrupt is None or hasattr(self.interrupt, "is_set"),
+            "interrupt must be an Event",
+        )
+        require(isinstance(self.checkpoint, str | PathLike | None), "checkpoint must be a path")
 
     @property
     def allowed_gap(self) -> float:

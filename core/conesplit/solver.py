@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from conesplit.answer import conclude
@@ -15,7 +16,7 @@ from conesplit.errors import InputError, require
 from conesplit.files import require_writable
 from conesplit.forms import Form
 from conesplit.instance import Instance
-from conesplit.matrices import pack_bounds, pack_matrix
+from conesplit.matrices import numeric_data, pack_bounds, pack_matrix
 from conesplit.options import check_options
 from conesplit.problem import Problem
 from conesplit.registry import Registry, installed
@@ -24,9 +25,9 @@ from conesplit.run import Run
 from conesplit.settings import Settings
 from conesplit.spec import Method, load_spec
 from conesplit.storage import load_result, save_result
-from conesplit.structure import Structure
 
 Start = Result | str | PathLike[str] | None
+_FEASIBILITY_ITERATIONS = 2000
 
 
 class Solver:
@@ -46,40 +47,43 @@ class Solver:
     ) -> None:
         require(isinstance(problem, Form | Instance), f"cannot solve a {type(problem).__name__}")
         self.problem = problem.relax() if isinstance(problem, Instance) else problem
+        require(isinstance(registry, Registry | None), "registry must be a Registry")
+        require(isinstance(overrides, Mapping | None), "overrides must be a mapping")
         self.registry = registry or installed()
         self.spec = load_spec(method, overrides, self.registry)
         self.settings = Settings(**check_options(Settings, settings, "solve"))
         self._cache: dict[tuple[str, bytes], Any] = {}
         self._last: Result | None = None
 
-    def update(self, *, C: Any = None, b: Any = None, G: Any = None, **bounds: Any) -> None:
-        """Change C, b, G, `lower`, `upper`, `ineq_lower` or `ineq_upper`, given as to `sdp`.
+    def update(
+        self, *, C: Any = None, b: Any = None, G: Any = None, g: Any = None, **bounds: Any
+    ) -> None:
+        """Change C, b, G, g, `lower`, `upper`, `ineq_lower` or `ineq_upper`, given as to `sdp`.
 
         The instance is dropped, since its rounding is for the old data, and so is declared
         structure once the constraints change.
         """
         if not isinstance(old := self.problem, Problem):
             raise InputError("only a conic Problem can be updated")
-        changes = _new_bounds(old, **check_options(_new_bounds, bounds, "update"))
-        if b is not None:
-            changes["b"] = b
-        if changes:
-            changes["structure"] = Structure(gram_inverse=old.structure.gram_inverse)
-        if C is not None:
-            changes["C"] = (-1 if old.maximise else 1) * pack_matrix(old.space, C, "C")
-        if G is not None:
-            changes["G"] = pack_matrix(old.space, G, "G")
-        self.problem = old.replace(instance=None, **changes)
+        require(old.G is not None or (G is None and g is None), "G and g are for least squares")
+        with numeric_data():
+            changes = _new_bounds(old, **check_options(_new_bounds, bounds, "update"))
+            changes |= {k: np.atleast_1d(v) for k, v in {"b": b, "g": g}.items() if v is not None}
+            if C is not None:
+                changes["C"] = (-1 if old.maximise else 1) * pack_matrix(old.space, C, "C")
+            if G is not None:
+                changes["G"] = pack_matrix(old.space, G, "G")
+        self.problem = old.replace(**changes)
 
     def solve(self, warm_start: Start = None) -> Result:
-        """Solve from the checkpoint if there is one, else `warm_start`, else the last answer."""
+        """Solve from `warm_start` or the last answer; the first time, from any checkpoint."""
         ledger, checkpoint = Ledger(cache=self._cache), self.settings.checkpoint
         start, phase = self._last, None
         if warm_start is not None:
             start = warm_start if isinstance(warm_start, Result) else self._stored(warm_start)
         if checkpoint is not None:
             require_writable(checkpoint)
-            if Path(checkpoint).exists():
+            if self._last is None and Path(checkpoint).exists():
                 start = self._stored(checkpoint)
                 ledger.iteration, phase = start.iterations, start.phase
                 ledger.notes.append((start.iterations, "resumed from the checkpoint"))
@@ -88,7 +92,10 @@ class Solver:
             run = Run(
                 Context(self.problem, self.settings, self.registry, self.spec, ledger), self.spec
             )
-            result = conclude(run, run.execute(start.point(self.problem) if start else None, phase))
+            answer = run.execute(start.point(self.problem) if start else None, phase)
+            if run.status == "unbounded":
+                _seek_feasible_point(run)
+            result = conclude(run, answer)
         self._last = None if result.certificate else result
         if checkpoint is not None:
             try:
@@ -102,6 +109,23 @@ class Solver:
         if isinstance(self.problem, Problem) and result.fingerprint != self.problem.fingerprint:
             raise InputError("was saved for another problem", path)
         return result
+
+
+def _seek_feasible_point(run: Run) -> None:
+    """A ray proves a problem unbounded only if it is feasible, so solve it once without a cost."""
+    problem, limit = run.context.problem, run.iteration + _FEASIBILITY_ITERATIONS
+    quiet = attrs.evolve(
+        run.settings, verbose=False, callback=None, checkpoint=None, max_iterations=limit
+    )
+    run.context.note("found an improving ray; looking for a feasible point")
+    search = Run(
+        attrs.evolve(run.context, form=problem.replace(C=0 * problem.C), settings=quiet), run.spec
+    )
+    search.execute(None)
+    if search.status == "infeasible":
+        run.status, run.certificate = search.status, search.certificate
+    elif search.status != "solved":
+        run.context.note("no feasible point was found: the problem is unbounded if it has one")
 
 
 def _new_bounds(

@@ -141,8 +141,8 @@ def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
     reductions = table.get("reductions", [r for d in defaults for r in d.get("reductions", [])])
     controls = _entries("control", table.get("controls", []), registry)
     implied = _entries("control", [c for d in defaults for c in d.get("controls", [])], registry)
-    own = {control.use: control for control in controls}
     standard = {control.use for control in implied}
+    first = [c for d in implied for c in [c for c in controls if c.use == d.use] or [d]]
     return Spec(
         name,
         convert(table.get("description", ""), str, "description"),
@@ -154,7 +154,7 @@ def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
         },
         _entries("reduction", reductions, registry),
         # The standard controls come first, so that they see each iterate as the steps left it.
-        (*(own.get(c.use, c) for c in implied), *(c for c in controls if c.use not in standard)),
+        (*first, *(control for control in controls if control.use not in standard)),
         phases,
     )
 
@@ -201,6 +201,8 @@ def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
     use = convert(value.pop("use"), str, "use")
     when = _conditions(value.pop("when", ()), registry)
     enabled = convert(value.pop("enabled", True), bool, "enabled")
+    optional = kind in ("step", "control", "reduction")
+    require(optional or (enabled and not when), f"{kind} {use!r} takes neither when nor enabled")
     options = check_options(registry.get(kind, use).factory, value, f"{kind} {use!r}")
     for key in options.keys() & _NESTED.keys():
         resolve = _entries if key == "steps" else resolve_entry

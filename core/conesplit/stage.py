@@ -54,7 +54,9 @@ class Stage:
         point = attrs.evolve(form.origin(), sigma=state.sigma)
         cone = next(name for name, block in self._conic.items() if "cone" in block.covers)
         inside = state.points.get(cone, state.X)
-        point.X[:] = state.X if form.G is None else inside
+        # A face meets equalities that the other blocks do not, so its own point is the better one.
+        own = form.G is not None or "equality" in self._conic[cone].covers
+        point.X[:] = inside if own else state.X
         point.cone_gap = norm(point.X - inside) / max(norm(point.X), np.finfo(float).tiny)
         for name, block in self._conic.items():
             block.store(state.w[name], point)

@@ -79,7 +79,9 @@ class ExtendedBIQ(BIQ):
         )
         lower = np.repeat([0.0, 0.0, -1.0], i.size)
         structure = attrs.evolve(problem.structure, easy_sets=None)
-        return problem.replace(A_ineq=rows, limits=Box(lower, lower + 1), structure=structure)
+        return problem.replace(
+            A_ineq=rows, limits=Box(lower, lower + 1), structure=structure, instance=self
+        )
 
 
 class BIQClass:

@@ -59,7 +59,9 @@ class NearestCorrelation(Instance):
             structure=Structure(float(diagonal.sum()), easy_sets=EasySets(np.arange(n))),
             instance=self,
         )
-        return problem.replace(box=pack_bounds(problem.space, self.lower, self.upper))
+        return problem.replace(
+            box=pack_bounds(problem.space, self.lower, self.upper), instance=self
+        )
 
     def round(self, X: Sequence[Array]) -> Array | None:
         """X shifted into the cone and scaled to the diagonal, then brought within the bounds."""

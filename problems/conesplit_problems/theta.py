@@ -76,7 +76,8 @@ class ThetaPlus(Theta):
     """`Theta` with X ≥ 0 elementwise."""
 
     def relax(self) -> Problem:
-        return super().relax().replace(box=nonnegative(PSD(len(self.adjacency))))
+        problem, box = super().relax(), nonnegative(PSD(len(self.adjacency)))
+        return problem.replace(box=box, structure=problem.structure, instance=self)
 
 
 class ThetaClass:

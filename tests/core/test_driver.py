@@ -144,3 +144,62 @@ optional = {"clarabel", "cvxpy", "dask", "distributed", "hypothesis", "matplotli
 assert not optional & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def correlation(cost=1.0, size=1.0):
+    M = np.random.default_rng(0).standard_normal((8, 8))
+    rows = [np.diag(e) for e in np.eye(8)]
+    return conesplit.sdp(cost * (M + M.T), rows, np.full(8, size), lower=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "admm3c"])
+@pytest.mark.parametrize(("cost", "size"), [(1e-8, 1), (1e-8, 1e8), (1, 1e-8), (1e-9, 1e-9)])
+def test_tiny_data_do_not_pass_for_solved(method, cost, size):
+    expected = cost * size * conesplit.solve(correlation()).objective
+    result = conesplit.solve(correlation(cost, size), method)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+def test_tiny_data_hide_neither_a_ray_nor_a_row():
+    eye = np.eye(2)
+    assert conesplit.solve(conesplit.sdp(-1e-7 * eye)).status == "unbounded"
+    result = conesplit.solve(conesplit.sdp(G=0 * eye, A=[1e-7 * eye], b=[1e-7]))
+    np.testing.assert_allclose(result.X[0], eye / 2, atol=1e-3)
+
+
+def test_a_changed_problem_forgets_what_its_class_knew():
+    problem = generators.hamming_graph(3, [1]).relax()
+    assert conesplit.solve(problem.replace(C=problem.C / 2)).rounded is None
+    result = conesplit.solve(problem.replace(b=5 * problem.b), "hpe-2ebd")
+    assert (result.objective, result.bound) == (pytest.approx(20, rel=1e-4), None)
+
+
+def test_a_problem_keeps_its_own_copy_of_the_data():
+    b = np.ones(1)
+    problem = conesplit.sdp(np.eye(2), [np.eye(2)], b)
+    b[0] = 3
+    assert conesplit.solve(problem).objective == pytest.approx(1)
+
+
+def test_a_solver_with_a_checkpoint_can_be_updated(tmp_path):
+    solver = Solver(conesplit.sdp(np.eye(2), [np.eye(2)], 1), checkpoint=tmp_path / "run.npz")
+    solver.solve()
+    solver.update(b=2)
+    assert solver.solve().objective == pytest.approx(2)
+    with pytest.raises(InputError, match="not numeric"):
+        solver.update(C=[[1, 2], [3]])
+
+
+def test_an_improving_ray_of_an_infeasible_problem_is_not_unboundedness():
+    rows = [np.diag([0.0, 1, 1]), np.array([[0.0, 0, 0], [0, 0, 1], [0, 1, 0]])]
+    for entry, status in (1.1, "infeasible"), (0.9, "unbounded"):
+        assert (
+            conesplit.solve(conesplit.sdp(np.diag([-1, 0, 0]), rows, [1, entry])).status == status
+        )
+
+
+def test_divergence_ends_as_a_stall():
+    result = conesplit.solve(correlation(), "admm3c", overrides={"tau": 50})
+    assert result.status == "stalled"
+    assert np.isfinite(result.eta)

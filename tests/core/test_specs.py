@@ -69,6 +69,17 @@ def test_overrides_reach_blocks_and_their_solvers():
         (sweep("cone", "equality"), {}, "no step updates the 'box' block"),
         (sweep("cone", "polyhedron"), {}, "no two easy sets"),
         (sweep("cone-box", "equality"), {}, "needs the copy-box reduction"),
+        ("admm3c", {"blocks.box.enabled": False}, "neither when nor enabled"),
+        (
+            {
+                "phases": [
+                    {"name": "a", **sweep("cone", "box", "equality")},
+                    {"name": "b", "when": "linear", **sweep("cone", "equality")},
+                ]
+            },
+            {},
+            "no step updates the 'box' block",
+        ),
         ("abcd", {}, "need least-squares"),
         ("admm3c", {"tau": -1}, "must be positive"),
         ("msncg-alm", {"switch.to": "newtn"}, "did you mean 'newton'"),

@@ -9,7 +9,7 @@ import conesplit
 from conesplit import PSD, BlockProblem, CompositeProblem
 from conesplit.plugin import Context, ProxBlock
 from conesplit_plugins.blocks import LinearBlock
-from conesplit_problems import generators
+from conesplit_problems import Clustering, generators
 from reference import MIXED, assert_solved, planted
 
 LINEAR = "auto admm admm3c admm-direct admm-gauss hpe-2ebd dsa-bd msncg-alm ppa-abcd".split()  # noqa: SIM905
@@ -168,3 +168,20 @@ def test_any_number_of_blocks_of_ones_own(method, q):
     result = conesplit.solve(BlockProblem(blocks, c), method, tol=1e-8)
     weights = np.concatenate([result.variables[f"a{i}"] for i in range(q - 1)])
     np.testing.assert_allclose(weights, np.linalg.lstsq(columns.T, c)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "admm3c"])
+def test_clustering_does_not_depend_on_where_the_origin_is(method):
+    points = 0.01 * np.random.default_rng(0).standard_normal((45, 2))
+    near, far = (conesplit.solve(Clustering(points + shift, 3), method) for shift in (0, 50))
+    assert far.status == "solved"
+    assert far.objective == pytest.approx(near.objective, rel=2e-3)
+
+
+def test_abcd_newton_extrapolates_all_its_variables():
+    problem = generators.random_biq(8).relax().least_squares()
+    newton, plain = (
+        conesplit.solve(problem, m, max_iterations=5000) for m in ("abcd-newton", "abcd")
+    )
+    assert newton.status == "solved"
+    assert newton.objective == pytest.approx(plain.objective, rel=1e-6)

@@ -157,6 +157,8 @@ class FaceBlock(_EasyBlock):
 class PolyhedronBlock(_EasyBlock):
     """The second easy set: the box together with equalities that share no entry."""
 
+    _announced = False
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         problem = self.problem
@@ -164,13 +166,15 @@ class PolyhedronBlock(_EasyBlock):
         require(are_disjoint(self._A.matrix), "the rows of an easy set must share no entry")
         self.projector = PolyhedronProjector(self._A.matrix, problem.b[self.rows], _box(problem))
         self.size = self.dimension + self.projector.shifts.size
-        how = "declared" if problem.structure.easy_sets else "found, as no rows share an entry"
-        context.note(f"splitting between two easy sets ({how}){', on the face' * bool(self.face)}")
         self.covers = ("box",) if self.implied.any() else ("box", "equality")
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
         project_block(self.projector, w[: self.dimension], T, sigma)
         w[self.dimension :] = self.projector.shifts / sigma
+        if not self._announced:
+            how = "declared" if self.problem.structure.easy_sets else "no rows share an entry"
+            self.context.note(f"using two easy sets ({how}){', on the face' if self.face else ''}")
+            self._announced = True
 
     def load(self, point: Iterate) -> Array:
         y = self.shares(point.y)[1][self.rows]

@@ -13,7 +13,10 @@ def log_ratio(a: float, b: float) -> float:
 
 
 def require_penalty(context: Context) -> None:
-    require(getattr(context.form, "G", None) is None, "least squares has no penalty to adjust")
+    require(
+        getattr(context.form, "G", None) is None,
+        "this method is for a linear objective; use abcd or auto for least squares",
+    )
 
 
 class BalancePenalty:
@@ -47,6 +50,7 @@ class BalancePenalty:
         require(
             min(band, most) >= 1 and window > 0, "balance-penalty: band, most, window must be ≥ 1"
         )
+        require(0 <= growth <= 1, "balance-penalty: growth must be in [0, 1]")
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback

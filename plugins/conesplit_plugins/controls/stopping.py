@@ -26,7 +26,7 @@ class Stop:
         optimism: float = 0.6,
         gap_share: float = 1.0,
     ) -> None:
-        require(every > 0 and spacing >= 0, "stop: need every > 0 and spacing ≥ 0")
+        require(every > 0 and 0 <= spacing <= 1, "stop: need every > 0 and spacing in [0, 1]")
         require(0 < gap_share <= 1, "stop: gap_share must be in (0, 1]")
         self.every, self.spacing, self.optimism, self.gap_share = (
             every,
@@ -59,7 +59,7 @@ class Stop:
         residuals, settings = run.measure().residuals, run.settings
         eta = max(v * (self._cone_share if k == "cone" else 1) for k, v in residuals.terms.items())
         gap = residuals.gap / (self.gap_share * settings.allowed_gap)
-        return max(self._correction * eta / settings.tol, gap)
+        return max(self._correction * eta / settings.tol, gap, run.guard(residuals))
 
     def _wait(self, run: Run, merit: float) -> int:
         longest = max(self.every, int(self.spacing * (run.iteration - run.entered)))

@@ -12,20 +12,27 @@ def _unit_rows(A: Sparse) -> Array:
     return 1 / np.where(lengths > 0, lengths, 1.0)
 
 
-class Scale:
-    """Unit rows; b and the bounds over max(1, ‖b‖); C over max(1, ‖C‖).
+def _unit(size: float) -> float:
+    return size if size > 1e-100 else 1.0
 
-    Least squares has a single scale, max(1, ‖G‖, ‖g‖), and keeps its inequalities' rows, whose
-    length is part of its objective, unless they have slacks.
+
+class Scale:
+    """Unit rows; b and the bounds over ‖b‖; C over ‖C‖.
+
+    Least squares has a single scale, the largest of ‖G‖, ‖g‖ and ‖b‖. It keeps its inequalities'
+    rows, whose length is part of its objective, unless they have slacks.
     """
 
     def __init__(self, context: Context) -> None:
         old = context.problem
         self._rows, self._rows_ineq = _unit_rows(old.A), _unit_rows(old.A_ineq)
         b, G, g = self._rows * old.b, old.G, old.g
-        self._primal, self._dual = max(1.0, norm(b)), max(1.0, norm(old.C))
+        # Bounds may set the size of X, and then a tiny b says nothing about it.
+        limits = [*(old.box.finite if old.box else ()), *old.limits.finite]
+        reach = min(1.0, max(np.abs(side).max(initial=0.0) for side in limits))
+        self._primal, self._dual = _unit(max(norm(b), reach)), _unit(norm(old.C))
         if G is not None and g is not None:
-            self._primal = self._dual = max(1.0, norm(G), norm(g))
+            self._primal = self._dual = _unit(max(norm(G), norm(g), norm(b)))
             G, g = G / self._primal, g / self._primal
             if g.any() or old.limits.lower.any() or old.limits.upper.any():
                 self._rows_ineq[:] = 1.0

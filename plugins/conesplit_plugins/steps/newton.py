@@ -94,7 +94,8 @@ class Newton:
             state.w[name] += change
         state.w["cone"][:] = (now.X - v - self.A.adjoint(now.u)) / sigma
         state.T[:] = now.X
-        state.record("cone")
+        for name in (*self.names, "cone"):
+            state.record(name)
 
     def _evaluate(self, v: Array, u: Array) -> _Trial:
         X, jacobian = self.projector.linearise(v + self.A.adjoint(u))
