@@ -29,7 +29,8 @@ def require(condition: object, cause: str) -> None:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest match."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
+    folded = {each.casefold(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     if nearest:
-        return InputError(f"unknown {what} {name!r}; did you mean {nearest[0]!r}?")
+        return InputError(f"unknown {what} {name!r}; did you mean {folded[nearest[0]]!r}?")
     return InputError(f"unknown {what} {name!r}; known: {', '.join(names) or 'none'}")

@@ -1,11 +1,13 @@
 """From a file to a problem, through a problem class or a format."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from conesplit.errors import InputError
+from conesplit.errors import InputError, require
 from conesplit.files import read_bytes
 from conesplit.options import check_options
 from conesplit.problem import Problem
@@ -20,13 +22,50 @@ def read(
     registry: Registry | None = None,
 ) -> Problem:
     """The relaxation of an instance of a problem class or, without one, a general problem."""
+    require(isinstance(path, str | PathLike), f"expected a file's name, not {type(path).__name__}")
+    require(isinstance(problem, str | None), "problem must be the name of a problem class")
+    require(isinstance(params, Mapping | None), "params must be a mapping")
     registry, path = registry or installed(), Path(path)
-    component = registry.get("problem_class", problem) if problem else _format(path, registry)
-    reader = component.factory(**check_options(component.factory, params or {}, component.name))
+    if problem:
+        reader = _reader(registry.get("problem_class", problem), params)
+        with _blaming(path, path):
+            return reader.read(path).relax()
+    with _rereadable(path) as source:
+        with _blaming(path, source):
+            component = _format(source, registry)
+        reader = _reader(component, params)
+        with _blaming(path, source):
+            return reader.read(source)
+
+
+def _reader(component: Component, params: Mapping[str, Any] | None) -> Any:
+    return component.factory(**check_options(component.factory, params or {}, component.name))
+
+
+@contextmanager
+def _rereadable(path: Path) -> Iterator[Path]:
+    """The file itself, or a copy of a pipe, which telling its format would drain."""
     try:
-        return reader.read(path).relax() if problem else reader.read(path)
+        piped = path.is_fifo()
+    except OSError:  # Reading it will name the cause.
+        piped = False
+    if not piped:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(read_bytes(path))
+        yield copy
+
+
+@contextmanager
+def _blaming(path: Path, source: Path) -> Iterator[None]:
+    """Name `path` in the errors of reading `source`, unless they name a file of their own."""
+    try:
+        yield
     except InputError as error:
-        raise InputError(error.cause, error.path or path, error.line) from None
+        place = path if error.path in (None, source) else error.path
+        raise InputError(error.cause, place, error.line) from None
 
 
 def _format(path: Path, registry: Registry) -> Component:

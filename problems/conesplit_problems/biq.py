@@ -10,7 +10,14 @@ import numpy as np
 from conesplit import PSD, Box, Problem
 from conesplit.plugin import Array, EasySets, Instance, Structure, read_text
 from conesplit_problems.checks import is_integral, square
-from conesplit_problems.records import content_lines, entries, header, mirrored, require_count
+from conesplit_problems.records import (
+    below_title,
+    content_lines,
+    entries,
+    header,
+    mirrored,
+    require_count,
+)
 from conesplit_problems.rounding import DRAWS, gaussians, minimise_binary
 from conesplit_problems.rows import entry_rows, nonnegative
 
@@ -90,7 +97,7 @@ class BIQClass:
     kind = BIQ
 
     def read(self, path: Path) -> BIQ:
-        head, *lines = content_lines(read_text(path))
+        head, *lines = below_title(content_lines(read_text(path)))
         n, count = header(head, "variables entries")
         table = entries(lines, (n, n))
         require_count(head, count, len(table))

@@ -142,7 +142,7 @@ class ClusteringClass:
     """k-means clustering of a table of points, one a row, into `k` clusters.
 
     Columns of text are left out, and so are those in `ignore`: names, numbers from 1, or −1 for
-    the last. `header` says that the first row of numbers names the columns. With `affinity` the
+    the last. `header` says whether a first row of numbers names the columns. With `affinity` the
     file holds the symmetric matrix W instead of points.
     """
 
@@ -151,7 +151,7 @@ class ClusteringClass:
         *,
         k: int,
         ignore: Sequence[int | str] = (),
-        header: bool = False,
+        header: bool | None = None,
         affinity: bool = False,
     ) -> None:
         self.k, self.ignore, self.header, self.affinity = k, ignore, header, affinity

@@ -9,7 +9,14 @@ import numpy as np
 from conesplit import PSD, Box, InputError, Problem
 from conesplit.plugin import Array, EasySets, Instance, Structure, read_text
 from conesplit_problems.checks import is_integral, marked_pairs, symmetric, whole
-from conesplit_problems.records import content_lines, entries, header, mirrored, require_count
+from conesplit_problems.records import (
+    below_title,
+    content_lines,
+    entries,
+    header,
+    mirrored,
+    require_count,
+)
 from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import diagonal_rows
 
@@ -117,8 +124,10 @@ class FAPClass:
         self.k = k
 
     def read(self, path: Path) -> FAP:
-        head, *lines = content_lines(read_text(path))
+        head, *lines = below_title(content_lines(read_text(path)))
         n, count, k = header(head, "vertices edges frequencies")
+        if self.k is None and k < 2:
+            raise InputError(f"at least 2 frequencies are needed, not {k}", line=head[0])
         table = entries(lines, (n, n))
         require_count(head, count, len(table))
         if (loops := table[:, 0] == table[:, 1]).any():

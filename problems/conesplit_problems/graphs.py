@@ -10,6 +10,8 @@ from conesplit import InputError
 from conesplit.plugin import Array, decode, read_bytes, require
 from conesplit_problems.records import (
     Line,
+    at_line,
+    below_title,
     content_lines,
     entries,
     header,
@@ -17,6 +19,9 @@ from conesplit_problems.records import (
     plain_text,
     require_count,
 )
+
+_DIMACS = re.compile(r"(?i)p\s+(\w+\s+)?\d|e\s*\d+\s+\d")
+_VERTEX_WEIGHT = re.compile(r"(?i)[nv]\s+\d+\s+\S+$")
 
 
 def read_graph(path: Path) -> Array:
@@ -27,7 +32,9 @@ def read_graph(path: Path) -> Array:
         W = _binary(decode(data[binary.end() : end]), data[end:])
     else:
         lines = content_lines(plain_text(decode(data)))
-        W = _dimacs(lines) if lines[0][1][0].isalpha() else _gset(lines)
+        body = below_title(lines)
+        dimacs = body[0][1][0].isalpha() or any(_DIMACS.match(text) for _, text in lines)
+        W = _dimacs(lines) if dimacs else _gset(body)
     if W.diagonal().any():
         warnings.warn("edges from a vertex to itself are left out", stacklevel=2)
         np.fill_diagonal(W, 0.0)
@@ -48,13 +55,18 @@ def _edges(head: Line, lines: list[Line], n: int, m: int) -> Array:
 
 def _dimacs(lines: list[Line]) -> Array:
     head = _problem_line(lines)
-    edges, stray = [], []
+    edges, weights, stray = [], [], []
     for number, text in lines:
         if text[0] in "eE" and not text[1:2].isalpha():
             edges.append((number, text[1:]))
+        elif _VERTEX_WEIGHT.match(text):
+            weights.append(number)
         elif text[0] not in "cC" and number != head[0]:
             stray.append(number)
     W = _edges(head, edges, *header(head, "vertices edges"))
+    if weights:
+        notice = f"the vertex weights from line {weights[0]} on are ignored"
+        warnings.warn(f"{notice}: the answer is that of the graph without them", stacklevel=2)
     if stray:
         more = f" and {len(stray) - 1} more" if stray[1:] else ""
         warnings.warn(f"skipped what is not an edge: line {stray[0]}{more}", stacklevel=2)
@@ -64,7 +76,8 @@ def _dimacs(lines: list[Line]) -> Array:
 def _problem_line(lines: list[Line]) -> Line:
     """The sizes on the one line `p edge vertices edges`."""
     found = [(k, text) for k, text in lines if text[0] in "pP" and text[1:2].isspace()]
-    require(found, "expected a DIMACS line `p edge vertices edges`, or a Gset header")
+    with at_line(lines[0]):
+        require(found, "expected a DIMACS line `p edge vertices edges`, or a Gset header")
     if found[1:]:
         raise InputError(f"a second `p` line, after line {found[0][0]}", line=found[1][0])
     number, text = found[0]

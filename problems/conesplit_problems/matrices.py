@@ -15,7 +15,9 @@ from conesplit_problems.tables import kept_columns, parse_table
 _NUMPY_MAGIC = b"\x93NUMPY"
 
 
-def read_matrix(path: Path, *, ignore: Sequence[int | str] = (), header: bool = False) -> Array:
+def read_matrix(
+    path: Path, *, ignore: Sequence[int | str] = (), header: bool | None = None
+) -> Array:
     """The array in a file, without the columns in `ignore`."""
     data = read_bytes(path)
     if data.startswith(_NUMPY_MAGIC):
@@ -41,15 +43,17 @@ def _parse_market(text: str) -> Array:
     """SciPy's reader adds repeated entries and reads `1,5` as 1, so the layout is read here."""
     banner = text.lstrip().partition("\n")[0].lower().split()[1:]
     allowed = ("matrix", "array coordinate", "real double integer pattern", "general symmetric")
-    require(
-        len(banner) == 4 and all(w in a.split() for w, a in zip(banner, allowed, strict=True)),
-        f"expected a real matrix, general or symmetric, not {' '.join(banner)[:60]!r}",
-    )
+    with records.at_line((text.count("\n", 0, text.index("%")) + 1, "")):
+        require(
+            len(banner) == 4 and all(w in a.split() for w, a in zip(banner, allowed, strict=True)),
+            f"expected a real matrix, general or symmetric, not {' '.join(banner)[:60]!r}",
+        )
     (head, *lines), dense = records.content_lines(text), banner[1] == "array"
     n, width, *count = records.header(head, "rows columns" if dense else "rows columns entries")
     symmetric = banner[3] == "symmetric"
-    require(n == width or not symmetric, f"a symmetric matrix cannot be {n} by {width}")
-    require_memory(8 * n * width, f"a matrix of {n} by {width}")
+    with records.at_line(head):
+        require(n == width or not symmetric, f"a symmetric matrix cannot be {n} by {width}")
+        require_memory(8 * n * width, f"a matrix of {n} by {width}")
     if dense:
         return _from_stream(head, lines, np.zeros((n, width)), symmetric)
     table = records.entries(lines, (n, width), (2 if banner[2] == "pattern" else 3,))

@@ -10,7 +10,7 @@ from scipy import linalg
 from conesplit import PSD, InputError, Problem
 from conesplit.plugin import Array, EasySets, Face, Instance, Sparse, Structure, read_text, require
 from conesplit_problems.checks import is_integral, require_order, square
-from conesplit_problems.records import content_lines, header, numbers
+from conesplit_problems.records import at_line, below_title, content_lines, header, numbers
 from conesplit_problems.rounding import STARTS, gaussians, normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
 
@@ -151,9 +151,10 @@ class QAPClass:
     """The quadratic assignment problem of a QAPLIB file: the size, then A, then B."""
 
     def read(self, path: Path) -> QAP:
-        lines = content_lines(read_text(path))
+        lines = below_title(content_lines(read_text(path)))
         (q,) = header((lines[0][0], lines[0][1].split()[0]), "size")
-        require_order(q * q)
+        with at_line(lines[0]):
+            require_order(q * q)
         stream = [value for line in lines for value in numbers(line)][1:]
         if len(stream) != 2 * q * q:
             cause = f"two matrices of order {q} take {2 * q * q} numbers, not {len(stream)}"

@@ -1,8 +1,9 @@
 """Text files that hold a header of sizes and then one entry `i j value` a line."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +14,9 @@ from conesplit_problems.checks import require_order
 
 Line: TypeAlias = tuple[int, str]
 
-_SEPARATORS = str.maketrans('";', "  ")
+_COMMA_SEPARATED = re.compile(r"([a-zA-Z]+\s+)*[^\s,;]+(\s*,\s*[^\s,;]+)*[\s,;]*")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def plain_text(text: str) -> str:
@@ -22,12 +25,53 @@ def plain_text(text: str) -> str:
     return text
 
 
+@contextmanager
+def at_line(line: Line) -> Iterator[None]:
+    """Lay the refusals of a block at a line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, line=line[0]) from None
+
+
 def content_lines(text: str) -> list[Line]:
-    """The numbered lines that are neither blank nor comments."""
-    lines = (line.partition("#")[0].strip() for line in text.translate(_SEPARATORS).split("\n"))
-    content = [(k, line) for k, line in enumerate(lines, 1) if line and line[0] != "%"]
+    """The numbered lines that are neither blank nor comments, with blanks between their fields."""
+    lines = [line.partition("#")[0].strip() for line in text.replace('"', " ").split("\n")]
+    lines = ["" if line.startswith("%") else line for line in lines]
+    if "," in text:
+        lines = _without_commas(lines)
+    spaced = (line.replace(";", " ").strip() for line in lines)
+    content = [(k, line) for k, line in enumerate(spaced, 1) if line]
     require(content, "holds no data")
     return content
+
+
+def _without_commas(lines: list[str]) -> list[str]:
+    """Commas separate fields where nothing else does. Among semicolons or tabs they are decimal."""
+    lines = [x.replace(",", " ") if _COMMA_SEPARATED.fullmatch(x) else x for x in lines]
+    rows = with_decimal_points([re.split(r"\s*[;\t]\s*", line) for line in lines])
+    return [" ".join(row) for row in rows]
+
+
+def with_decimal_points(rows: list[list[str]]) -> list[list[str]]:
+    """Commas are decimal if one of them cannot mark thousands, and no number has a point."""
+    cells = [cell for row in rows for cell in row]
+    proven = any(_DECIMAL_COMMA.fullmatch(c) and not _THOUSANDS.fullmatch(c) for c in cells)
+    if not proven or any("." in cell and math.isfinite(number(cell)) for cell in cells):
+        return rows
+    return [[c.replace(",", ".") if _DECIMAL_COMMA.fullmatch(c) else c for c in r] for r in rows]
+
+
+def below_title(lines: list[Line]) -> list[Line]:
+    """The lines from the header on, or all of them if none could be a header."""
+    start = next((k for k, (_, text) in enumerate(lines) if not _is_title(text)), 0)
+    return lines[start:]
+
+
+def _is_title(text: str) -> bool:
+    """A number followed by a single word is more likely a damaged header."""
+    words = [not re.fullmatch(r"[-+.,]*\d[-+.,\ddDeE]*", word) for word in text.split()]
+    return words[0] or sum(words) > 1
 
 
 def number(word: str) -> float:
@@ -51,13 +95,11 @@ def numbers(line: Line) -> list[float]:
 def header(line: Line, layout: str) -> list[int]:
     """The whole numbers that `layout` names. The first is the order of a matrix."""
     sizes = list(map(number, line[1].split()))
-    try:
+    with at_line(line):
         fits = len(sizes) == len(layout.split()) and all(x >= 0 and x.is_integer() for x in sizes)
         require(fits, f"expected the header `{layout}`, not {line[1][:40]!r}")
         require(sizes[0], "the size must be at least 1")
         require_order(int(sizes[0]))
-    except InputError as error:
-        raise InputError(error.cause, line=line[0]) from None
     return [int(size) for size in sizes]
 
 

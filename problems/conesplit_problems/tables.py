@@ -1,7 +1,6 @@
 """Tables of numbers as spreadsheets and data sets hold them, with titles, headers and labels."""
 
 import csv
-import math
 import re
 import warnings
 from collections import Counter
@@ -12,7 +11,7 @@ import numpy as np
 
 from conesplit import InputError
 from conesplit.plugin import Array, require, unknown
-from conesplit_problems.records import Line, number
+from conesplit_problems.records import Line, number, with_decimal_points
 
 Row: TypeAlias = tuple[int, list[str]]
 
@@ -21,17 +20,34 @@ _MISSING = re.compile(r"(?i)|[-?.]|#?n/?a|null|none|[-+]?(nan|inf(inity)?)")
 _AMOUNT = re.compile(r"[-+(]?[$€£]?[-+]?[.,]?\d[-\d.,'’ ]*(?i:[de][-+]?\d+)?[%€)]?")
 _DATE = re.compile(r"\d+-\d+-\d+|\d+\.\d+\.\d{4}")
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# A spreadsheet's error, such as #N/A, and a colour, such as #ff0000, begin rows of data.
+_COMMENT = re.compile(r"\s*(%+|#(?!N/A|[A-Z/0]+[!?]|[\da-fA-F]{6}\b))")
+_YEAR = re.compile(r"(19|20)\d\d")
+_INDEX_NAMES = ("", "#")
 
 
-def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool = False) -> Array:
-    """The numeric columns of a table. Titles, a header and columns of labels are left out."""
-    rows = _rows(text)
+def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool | None = None) -> Array:
+    """The numeric columns of a table. Titles, a header and columns of labels are left out.
+
+    `header` says whether a first row of numbers names the columns; None judges by its looks.
+    """
+    rows, comments = _rows(text)
     width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
-    start = _first_data_row(rows, width) + header
+    start = _first_data_row(rows, width)
     require(rows[start:], "holds no rows of numbers")
-    names, rows = _names(rows[start - 1][1] if start else [], width), rows[start:]
+    remarks = [(k, [cells[0] or "#", *cells[1:]]) for k, cells in comments if len(cells) == width]
+    above = rows[:start] or [row for row in remarks if row[0] < rows[0][0]]
+    rows = rows[start:]
+    quoted = text.split("\n")[rows[0][0] - 1].lstrip().startswith('"')
+    names = _names(above[-1], rows, width, quoted) if above else []
+    if header and names and all(names[1:]):
+        _tell(f"line {above[-1][0]} is the header, so line {rows[0][0]} is read as data")
+    elif header or (header is None and not (start and names) and _is_years(rows)):
+        if not header:
+            _tell(f"line {rows[0][0]} is read as a header of years; if not, set header=false")
+        first, *rows = rows
+        require(rows, "holds no rows of numbers")
+        names = _names(first, rows, width, quoted) or first[1][:width]
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"has {len(cells)} columns, where most rows have {width}", line=line)
@@ -42,17 +58,28 @@ def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool = Fals
         k for k in kept_columns(width, ignore, names) if any(columns[k]) or any(names[k : k + 1])
     ]
     # An unnamed first column under a header is the row index that R and pandas write.
-    labels = [k for k in wanted if _is_labels(columns[k]) or (k == 0 and names[:1] == [""])]
+    labels = [
+        k
+        for k in wanted
+        if _is_labels(columns[k]) or (k == 0 and names and names[0] in _INDEX_NAMES)
+    ]
     numeric = [k for k in wanted if k not in labels]
     require(numeric, "holds no column of numbers")
     table = np.array([_values(columns[k]) for k in numeric]).T
     _require_complete(table, rows, numeric)
     if labels:
-        listed = ", ".join(str(k + 1) for k in labels)
-        warnings.warn(f"left out as labels: column {listed}", stacklevel=2)
-    if not start and len(numeric) > 2 and _counts_columns(rows[0][1]):
-        warnings.warn("the first row is read as data; if it is not, set header=true", stacklevel=2)
+        _tell(f"left out as labels: column {', '.join(str(k + 1) for k in labels)}")
+    if header is None and not (start and names) and _could_be_names(table[0]):
+        _tell(f"line {rows[0][0]} is read as data; if it names the columns, set header=true")
+    for line, cells in comments:
+        if len(cells) == width and all(_is_amount(cells[k]) for k in numeric if k or width == 1):
+            _tell(f"line {line} looks like a row of data, but is skipped as a comment")
+            break
     return table
+
+
+def _tell(notice: str) -> None:
+    warnings.warn(notice, stacklevel=3)
 
 
 def kept_columns(width: int, ignore: Sequence[int | str], names: Sequence[str] = ()) -> list[int]:
@@ -69,10 +96,22 @@ def kept_columns(width: int, ignore: Sequence[int | str], names: Sequence[str] =
     return [k for k in range(width) if k not in dropped]
 
 
-def _rows(text: str) -> list[Row]:
-    numbered = enumerate(text.split("\n"), 1)
-    lines = [(k, line) for k, line in numbered if line.strip() and not _is_comment(line)]
+def _rows(text: str) -> tuple[list[Row], list[Row]]:
+    """The rows, and the comments cut into cells in the same way."""
+    numbered = [(k, line) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(k, line) for k, line in numbered if not _COMMENT.match(line)]
     delimiter = _delimiter(lines)
+    rows = _cut(lines, delimiter)
+    require(rows, "holds no data")
+    if delimiter != "," and "," in text:
+        mended = with_decimal_points([cells for _, cells in rows])
+        rows = [(line, cells) for (line, _), cells in zip(rows, mended, strict=True)]
+    marked = ((k, line[mark.end() :]) for k, line in numbered if (mark := _COMMENT.match(line)))
+    blank = None if delimiter == " " else delimiter
+    return rows, [(k, [cell.strip(' "') for cell in line.split(blank)]) for k, line in marked]
+
+
+def _cut(lines: list[Line], delimiter: str) -> list[Row]:
     texts = (line.replace("\t", " ").strip() if delimiter == " " else line for _, line in lines)
     reader, rows, read = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), [], 0
     try:
@@ -81,14 +120,7 @@ def _rows(text: str) -> list[Row]:
             read = reader.line_num
     except csv.Error as error:
         raise InputError(f"not a table: {error}", line=lines[read][0]) from None
-    rows = [row for row in rows if any(row[1])]
-    require(rows, "holds no data")
-    return _with_decimal_points(rows) if delimiter != "," and "," in text else rows
-
-
-def _is_comment(line: str) -> bool:
-    """A row that begins with a spreadsheet's error, such as #N/A, is data with a missing value."""
-    return bool(re.match(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))", line))
+    return [row for row in rows if any(row[1])]
 
 
 def _delimiter(lines: list[Line]) -> str:
@@ -100,32 +132,57 @@ def _delimiter(lines: list[Line]) -> str:
     return " "
 
 
-def _with_decimal_points(rows: list[Row]) -> list[Row]:
-    """Commas are decimal if one of them cannot mark thousands, and no number has a point."""
-    cells = [cell for _, row in rows for cell in row]
-    proven = any(_DECIMAL_COMMA.fullmatch(c) and not _THOUSANDS.fullmatch(c) for c in cells)
-    if not proven or any("." in cell and math.isfinite(number(cell)) for cell in cells):
-        return rows
-    return [
-        (line, [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in row])
-        for line, row in rows
-    ]
-
-
 def _first_data_row(rows: list[Row], width: int) -> int:
-    labelled = _is_text(rows[-1][1][0])
-    for k, (_, cells) in enumerate(rows):
-        words = sum(map(_is_text, cells))
-        heading = words and not any(map(_is_amount, cells))
+    labelled, headed = _is_text(rows[-1][1][0]), False
+    numeric = [k for k, cell in enumerate(rows[-1][1][:width]) if _is_amount(cell)]
+    for k, (line, cells) in enumerate(rows):
+        values = [cells[j] for j in numeric] if len(cells) == width else []
+        if values and all(map(_MISSING.fullmatch, values)):
+            if headed or any(values):
+                return k
+            if labelled and any(map(_is_amount, rows[k + 1][1])):
+                _tell(f"line {line} holds no numbers, and is skipped as a title")
+        headed = bool(values) and all(map(_is_text, values)) and len(values) < width
+        heading = any(map(_is_text, cells)) and not any(map(_is_amount, cells))
         title = _is_text(cells[0]) and len(cells) != width and not labelled
-        if not (heading or title or (k == 0 and not cells[0] and _counts_columns(cells[1:]))):
+        if not (heading or title or (not cells[0] and _counts_columns(cells[1:]) and k == 0)):
             return k
     return len(rows)
 
 
-def _names(cells: list[str], width: int) -> list[str]:
-    """The columns' names, if the row above the data holds them."""
-    return cells if len(cells) == width else []
+def _names(above: Row, rows: list[Row], width: int, quoted: bool) -> list[str]:
+    """The columns' names, if the row above the data holds them.
+
+    R gives the row names no heading. A title may be one word short too, so the first column must
+    look like row names: quoted, text, or a count.
+    """
+    line, names = above
+    if len(names) != width - 1 or not names:
+        return names if len(names) == width else []
+    first = [cells[0] for _, cells in rows]
+    if quoted or _is_labels(first) or _counts_columns(["0", *first]):
+        return ["", *names]
+    if all(map(str.isdecimal, first)) and len(set(first)) == len(first):
+        _tell(f"line {line} is read as a title; if column 1 holds row names, set ignore=1")
+    return []
+
+
+def _is_years(rows: list[Row]) -> bool:
+    """Whether the first row's numbers are several different years, as those of no other row are."""
+    amounts = ([cell for cell in cells if _is_amount(cell)] for _, cells in rows)
+    first = next(amounts)
+    return (
+        len(set(first)) == len(first) > 1
+        and all(map(_YEAR.fullmatch, first))
+        and not any(all(map(_YEAR.fullmatch, row)) for row in amounts)
+    )
+
+
+def _could_be_names(values: Array) -> bool:
+    """Years, or whole numbers that count or, from three on, rise in equal steps."""
+    steps = set(np.diff(values.clip(-1e15, 1e15)).tolist())
+    even = steps == {1} or (len(steps) == 1 and values.size > 2 and min(steps) > 0)
+    return not (values % 1).any() and (even or all(_YEAR.fullmatch(f"{x:g}") for x in values))
 
 
 def _counts_columns(cells: list[str]) -> bool:

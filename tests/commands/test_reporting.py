@@ -126,3 +126,13 @@ def test_a_diverged_result_with_odd_names_is_drawn(tmp_path):
     X = (np.full((2, 2), math.nan),)
     plot(attrs.evolve(RESULT, method="$\\x$", history=history, X=X), "p.PNG")
     assert (tmp_path / "p.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plots_of_odd_runs():
+    left, _ = plot(attrs.evolve(RESULT, iterations=0, history=tuple(looks(1.0)))).axes
+    assert [text.get_text() for text in left.texts] == ["no iterations to show"]
+    left, _ = plot(attrs.evolve(RESULT, history=tuple(looks(1, 0.1, 0.01, 1e-15))), tol=1e-6).axes
+    assert left.get_ylim()[0] == pytest.approx(1e-9)
+    ray = {"y": np.ones(1), "S0": np.diag([2.0, 3.0])}
+    _, right = plot(attrs.evolve(RESULT, status="infeasible", certificate=ray)).axes
+    assert right.lines[0].get_ydata().tolist() == [3, 2]

@@ -137,7 +137,7 @@ def test_bad_input_is_refused_before_the_solve(refused, sdp, flags, cause):
 
 def test_a_missing_matplotlib_is_found_before_the_solve(refused, sdp, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
-    assert "conesplit[plot]" in refused(f"{SOLVE} --plot p.png")
+    assert "'.[plot]'" in refused(f"{SOLVE} --plot p.png")
 
 
 def test_a_failed_save_loses_neither_the_answer_nor_the_other_files(cli, sdp, monkeypatch):
@@ -190,3 +190,39 @@ def test_help_loads_no_optional_library():
     assert "numpy" in loaded
     assert not loaded & {*optional, "pytest"}
     assert all(name in done.stdout for name in ("solve", "explain", "plugins", "batch"))
+
+
+def test_an_unsaved_certificate_is_told(cli):
+    Path("no.dat-s").write_text("1\n1\n1\n-1\n1 1 1 1 1\n")
+    assert "--out FILE.npz" in cli("solve no.dat-s").out
+    assert "--out" not in cli("solve no.dat-s --out r.npz").out
+
+
+def test_a_problem_is_read_from_a_pipe(spawn, sdp):
+    process = spawn("solve /dev/stdin --quiet", stdin=subprocess.PIPE)
+    assert "solved" in process.communicate(Path("one.dat-s").read_text())[0]
+    process = spawn("solve /dev/stdin --quiet", stdin=subprocess.PIPE)
+    assert "/dev/stdin, line 5" in process.communicate("1\n1\n1\n1\n1 1 1 9 1\n")[1]
+
+
+@pytest.mark.parametrize(("old", "new"), [("box", "bx"), ('"cone", ', ""), ("1.618", "-3")])
+def test_faults_in_building_a_spec_name_its_file(refused, sdp, old, new):
+    Path("mine.toml").write_text(MINE.replace(old, new))
+    assert "error: mine.toml: " in refused("solve one.dat-s --quiet --method mine.toml")
+
+
+def test_suggestions_ignore_case(refused, sdp):
+    assert "did you mean 'admm3c'" in refused("solve one.dat-s --method ADMM3c")
+
+
+def test_an_objective_on_another_scale_is_labelled(cli):
+    np.save("t.npy", np.array([[0.0, 3, 0], [1, 0, 0]]))
+    line = cli("solve t.npy --problem rank1-tensor").out.splitlines()[1]
+    assert line.endswith("on the scale of the bound)")
+    assert float(line.split(";")[1].split()[0]) == pytest.approx(3, rel=1e-4)
+
+
+@pytest.mark.parametrize("arguments", [(None,), ("a", 3), ("a", "theta", "k=2")])
+def test_read_refuses_arguments_of_the_wrong_type(arguments):
+    with pytest.raises(conesplit.InputError, match=r"file's name|must be"):
+        conesplit.read(*arguments)

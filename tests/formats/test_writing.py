@@ -107,3 +107,28 @@ def test_convert_refuses_a_bad_target(tmp_path, monkeypatch, names):
     (tmp_path / "p.dat-s").write_text(text := "1\n1\n1\n1\n1 1 1 1 1\n")
     assert main(["convert", "p.dat-s", *names]) == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+@pytest.mark.parametrize(("name", "code"), [("other.clq", 2), ("old.dat-s", 0), ("old.SDPA.gz", 0)])
+def test_convert_replaces_only_sdpa_files(tmp_path, name, code):
+    (source := tmp_path / "p.dat-s").write_text("1\n1\n1\n1\n1 1 1 1 1\n")
+    (out := tmp_path / name).write_bytes(b"kept")
+    assert main(["convert", str(source), str(out)]) == code
+    assert (out.read_bytes() == b"kept") == bool(code)
+
+
+@pytest.mark.parametrize("status", ["infeasible", "unbounded"])
+def test_a_sol_file_holds_the_ray(tmp_path, status):
+    # One row, X₀₀ = b, and the bound X₁₁ ≥ 2, whose slack must lose its constant in a ray.
+    box = conesplit.Box(np.array([-np.inf, -np.inf, 2]), np.full(3, np.inf))
+    b, C = ([-1.0], [0.0, 0, 0]) if status == "infeasible" else ([1.0], [0.0, 0, -1])
+    problem = conesplit.Problem([PSD(2)], np.array(C), np.eye(1, 3), np.array(b), box=box)
+    result = conesplit.solve(problem)
+    assert result.status == status
+    write_sdpa(problem, tmp_path / "p.dat-s")
+    write_sol(problem, result, tmp_path / "p.sol")
+    back = conesplit.read(tmp_path / "p.dat-s")
+    ray = read_sol(tmp_path / "p.sol", back).point(back)
+    assert np.allclose(back.A @ ray.X, 0, atol=1e-7)
+    assert np.allclose(back.A.T @ ray.y + ray.S, 0, atol=1e-7)
+    assert back.b @ ray.y - back.C @ ray.X == pytest.approx(1)

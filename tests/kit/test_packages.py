@@ -110,5 +110,5 @@ def test_only_check_needs_hypothesis_and_it_says_how_to_get_it():
     )
     done = python("-c", script)
     assert done.returncode == 2
-    assert "pip install 'conesplit[testing]'" in done.stderr
+    assert "pip install '.[testing]' in the clone" in done.stderr
     assert "failed to load" not in done.stderr

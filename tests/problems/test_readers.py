@@ -73,6 +73,10 @@ def test_files_as_people_save_them(saved, name, file, params):
         "P EDGE 9 2\nE 1 2\nE 2 1\nE 8 9\nE 9 8\n",
         "9 2\n1 2 1.0D+00\n8 9 1\n",
         "9 2\n1 2\n8 9\n",
+        "Path graphs, 2024\n9 2\n1 2\n8 9\n",
+        "9,2,\n1,2,1\n8, 9, 1\n",
+        "9 2\n1,2\n8,9\n",
+        "9;2\n1;2;1,0\n8;9;1\n",
         BINARY,
     ],
 )
@@ -84,7 +88,11 @@ def test_graph_formats(saved, content):
 
 @pytest.mark.parametrize(
     ("content", "notice"),
-    [("p edge 2 1\ne 1 2\nbest = {1}\n", "line 3"), ("p edge 2 2\ne 1 2\ne 2 2\n", "itself")],
+    [
+        ("p edge 2 1\ne 1 2\nbest = {1}\n", "line 3"),
+        ("p edge 2 2\ne 1 2\ne 2 2\n", "itself"),
+        ("p edge 2 1\nn 2 50\ne 1 2\n", "vertex weights from line 2 on are ignored"),
+    ],
 )
 def test_what_a_graph_leaves_out_is_told(saved, content, notice):
     with pytest.warns(UserWarning, match=notice):
@@ -114,6 +122,12 @@ def test_entries_land_where_the_format_says(saved):
         (';; note\nx,y\n"a, b",1.5,2\nc,3,-4.25\n7,5,6\n', {}),
         ("day\tx\ty\n2024-01-02\t1.5\t2\n2024-01-03\t3\t-4.25\n2024-01-04\t5\t6\n", {}),
         (",0,1\n0,1.5,2\n1,3,-4.25\n2,5,6\n", {}),
+        ('"x" "y"\n"7" 1.5 2\n"2" 3 -4.25\n"9" 5 6\n', {}),
+        ("x y\n1 1.5 2\n2 3 -4.25\n3 5 6\n", {}),
+        ("c,x,y\nred,1.5,2\n#ff0000,3,-4.25\nred,5,6\n", {}),
+        ("#,x,y\n1,1.5,2\n2,3,-4.25\n3,5,6\n", {}),
+        ("# x,y,label\n1.5,2,0\n3,-4.25,1\n5,6,1\n", {"ignore": ["label"]}),
+        ("0,1\n1.5,2\n3,-4.25\n5,6\n", {"header": True}),
         ("2020,2021\n1.5,2\n3,-4.25\n5,6\n", {"header": True}),
         ("id,x,y,class\n1,1.5,2,?\n2,3,-4.25,1\n3,5,6,2\n", {"ignore": [1, "class"]}),
         (npy(np.pad(POINTS, [(0, 0), (0, 1)]).astype(">f4")), {"ignore": [-1]}),
@@ -121,6 +135,39 @@ def test_entries_land_where_the_format_says(saved):
 )
 def test_tables(saved, content, options):
     assert read_matrix(saved(content), **options).tolist() == POINTS
+
+
+@pytest.mark.parametrize(
+    ("top", "options", "first", "notice"),
+    [
+        ("country,2019,2020", {}, [], "line 1 is read as a header"),
+        ("a,0,1", {}, [[0, 1]], "header=true"),
+        ("name,x,y", {"header": True}, [], "line 2 is read as data"),
+        ("#a,7,9", {}, [], "line 1 looks like a row"),
+        ("a,,", {}, [], "skipped as a title"),
+        ("a,2019,2020", {"header": False}, [[2019, 2020]], "labels"),
+    ],
+)
+def test_a_doubtful_first_row_is_told(saved, top, options, first, notice):
+    with warnings.catch_warnings(record=True, action="always") as told:
+        table = read_matrix(saved(f"{top}\nb,1.5,2\nc,3,-4.25\nd,5,6\n"), **options)
+    assert table.tolist() == first + POINTS
+    assert any(notice in str(warning.message) for warning in told)
+
+
+@pytest.mark.parametrize(("name", "file", "params"), SAMPLES[1:5])
+@pytest.mark.parametrize(("separator", "point"), [(" ", "."), (",", "."), (";", ","), ("\t", ",")])
+def test_titles_and_separators(saved, name, file, params, separator, point):
+    lines = (EXAMPLES / file).read_text().splitlines()
+    rows = [separator.join(line.split()).replace(".", point) for line in lines]
+    path = saved("\n".join(["Plant 3, May 2024", *rows]))
+    assert (
+        conesplit.read(path, name).fingerprint == conesplit.read(EXAMPLES / file, name).fingerprint
+    )
+
+
+def test_decimal_commas_among_semicolons(saved):
+    assert conesplit.read(saved("1;1\n1;1;-1,5\n"), "biq").instance.Q.tolist() == [[-1.5]]
 
 
 def test_what_a_table_leaves_out_or_doubts_is_told(saved):
@@ -140,7 +187,7 @@ def test_matrix_market_as_scipy_writes_it(saved, layout, M):
 @pytest.mark.parametrize(
     ("name", "content", "line", "cause"),
     [
-        ("theta", "c nothing\n", None, "p edge"),
+        ("theta", "c nothing\n", 1, "p edge"),
         ("theta", "p edge 3 2\ne 1 2\n", 1, "promises 2"),
         ("theta", "p edge 3 1\n\ne 0 2\n", 3, "from 1 to 3, not 0"),
         ("theta", "p edge 3 1\ne 1 x\n", 2, "not 'x'"),
@@ -154,8 +201,14 @@ def test_matrix_market_as_scipy_writes_it(saved, layout, M):
         ("biq", "2 1\n1 2 1,5\n", 2, "not '1,5'"),
         ("biq", "0 0\n", 1, "at least 1"),
         ("qap", "2\n1 2 3 4\n5 6 7\n", 3, "take 8 numbers, not 7"),
-        ("qap", "3000\n1\n", None, "GiB"),
+        ("qap", "3000\n1\n", 1, "GiB"),
         ("fap", "3 1\n1 2 1\n", 1, "frequencies"),
+        ("fap", "Title\n3 1 1\n1 2 1\n", 2, "frequencies"),
+        ("biq", "Title\n2;1\n1;2;1,234\n", 3, "not '1,234'"),
+        ("biq", "2 x\n1 2 1\n", 1, "header"),
+        ("maxcut", "3,1\n1,2,1,5\n", 2, "not 4"),
+        ("clustering", "a,?,?\nb,1,2\nc,3,4\n", 1, "column 2: a missing value"),
+        ("clustering", "name,x,y\na,,\nb,1,2\nc,3,4\n", 2, "column 2: a missing value"),
         ("fap", "3 1 2\n2 2 1\n", 2, "itself"),
         ("clustering", "x,y\n1,2\n3,?\n5,6\n", 3, "column 2: a missing value"),
         ("clustering", "#N/A,2\n3,4\n5,6\n", 1, "column 1: a missing value"),
@@ -168,7 +221,7 @@ def test_matrix_market_as_scipy_writes_it(saved, layout, M):
         ("clustering", "a,1\nb,2\nTotal,3\n", 3, "sums up"),
         ("clustering", "x,y\n", None, "no rows"),
         ("nearest-correlation", "1,0.5\n0.4,1\n", None, "not symmetric"),
-        ("nearest-correlation", MARKET.replace(b"real", b"complex"), None, "complex"),
+        ("nearest-correlation", MARKET.replace(b"real", b"complex"), 1, "complex"),
         ("nearest-correlation", MARKET.replace(b"3 2 ", b"2 1 "), 5, "line 4"),
         ("rank1-tensor", "1 2\n3 4\n", None, r"not a \.npy"),
         ("rank1-tensor", npy(np.array([{}])), None, "Object arrays"),

@@ -7,7 +7,7 @@ The `check_` functions hold one object to its laws, and raise `AssertionError` i
 from importlib.util import find_spec
 
 if find_spec("hypothesis") is None:
-    raise ImportError("the law checks need Hypothesis: pip install 'conesplit[testing]'")
+    raise ImportError("the law checks need Hypothesis: pip install '.[testing]' in the clone")
 
 from conesplit.testing.maps import check_linear_solver, check_operator, check_projector
 from conesplit.testing.parts import check_block, check_instance, check_reduction

@@ -14,7 +14,7 @@ def connected(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'conesplit[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install '.[dask]' in the clone") from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

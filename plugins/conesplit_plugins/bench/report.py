@@ -31,7 +31,9 @@ def write_report(benchmark: Benchmark, folder: Path) -> None:
     if find_spec("matplotlib"):
         _draw_profile(benchmark, folder / "profile.png")
     else:
-        warnings.warn("the profile needs matplotlib: pip install 'conesplit[plot]'", stacklevel=1)
+        warnings.warn(
+            "the profile needs matplotlib: pip install '.[plot]' in the clone", stacklevel=1
+        )
 
 
 def speed_up(line: Line, method: str, peer: str, limit: float) -> float | None:

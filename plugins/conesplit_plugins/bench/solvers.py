@@ -84,7 +84,7 @@ class Peer:
     @classmethod
     def named(cls, name: str) -> "Peer":
         version = peer_version(name)
-        remedy = "put it on the path" if name == "csdp" else "pip install 'conesplit[bench]'"
+        remedy = "put it on the path" if name == "csdp" else "pip install '.[bench]' in the clone"
         require(version, f"the peer {name} is not installed: {remedy}")
         return cls(name, str(version))
 

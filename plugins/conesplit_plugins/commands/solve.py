@@ -2,9 +2,11 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from conesplit import Problem, Settings, Solver, load_spec, read
+from conesplit import InputError, Problem, Settings, Solver, load_spec, read
 from conesplit.plugin import parse_assignments
 from conesplit_plugins.commands.arguments import (
     CONCLUSIVE,
@@ -16,7 +18,7 @@ from conesplit_plugins.commands.arguments import (
 from conesplit_plugins.commands.outputs import Outputs
 from conesplit_plugins.commands.runfile import is_run_file, with_run_file
 from conesplit_plugins.commands.signals import interruptible
-from conesplit_plugins.reporting.summary import describe, figures
+from conesplit_plugins.reporting.summary import aligned, describe, figures
 
 _FILE_FLAGS = {
     "--out": "save the answer as .npz, or as CSDP's .sol",
@@ -67,15 +69,32 @@ class Solve:
         with interruptible() as interrupt:
             given |= {"interrupt": interrupt, "checkpoint": outputs.checkpoint}
             solver = Solver(problem, spec, verbose=not arguments.quiet, **given)
-            result = solver.solve(arguments.warm_start)
+            with _blaming_spec(arguments, named):
+                result = solver.solve(arguments.warm_start)
             try:
                 if arguments.json:
                     print(json.dumps(figures(problem, result), allow_nan=False), flush=True)
                 else:
                     print(describe(result, problem), flush=True)
+                    if result.certificate and not outputs.out:
+                        advice = "not saved; give --out FILE.npz to keep it"
+                        print(aligned([("certificate", advice)]), flush=True)
             finally:
                 outputs.write(problem, result, settings.tol)
         return 0 if result.status in CONCLUSIVE else 1
+
+
+@contextmanager
+def _blaming_spec(arguments: Namespace, run_file: Path) -> Iterator[None]:
+    """Name the file that holds the method in the faults that show only once it is built."""
+    try:
+        yield
+    except InputError as error:
+        method = arguments.method
+        if error.path or method is None or (isinstance(method, str) and not is_spec_file(method)):
+            raise
+        cause = error.cause + (" (with the overrides applied)" if arguments.set else "")
+        raise InputError(cause, method if isinstance(method, str) else run_file) from None
 
 
 def _inputs(arguments: Namespace) -> list[Path]:

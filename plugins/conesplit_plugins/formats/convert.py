@@ -5,6 +5,7 @@ from pathlib import Path
 
 from conesplit import InputError, read
 from conesplit.plugin import parse_assignments, require, require_writable
+from conesplit_plugins.formats.sdpa import Sdpa
 from conesplit_plugins.formats.writing import write_sdpa
 
 _OTHER_FORMATS = (".mat", ".cbf", ".npz", ".sol")
@@ -27,11 +28,14 @@ class Convert:
     def run(self, arguments: Namespace) -> int:
         require(bool(arguments.target) != bool(arguments.out), "name one file to write")
         source, out = arguments.file, arguments.target or arguments.out
-        if out.name.lower().removesuffix(".gz").endswith(_OTHER_FORMATS):
+        name = out.name.lower().removesuffix(".gz")
+        if name.endswith(_OTHER_FORMATS):
             raise InputError("convert writes SDPA files, so end the name in .dat-s", out)
         require_writable(out)
         if out.exists() and source.exists() and out.samefile(source):
             raise InputError("is the input, and would be overwritten", out)
+        if out.exists() and not name.endswith(Sdpa.suffixes):
+            raise InputError("exists, and convert replaces only .dat-s and .sdpa files", out)
         problem = read(source, arguments.problem, parse_assignments(arguments.param))
         note = write_sdpa(problem.least_squares() if arguments.least_squares else problem, out)
         print(f"Wrote {out}. {note}")

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from os import PathLike, fspath
 from typing import IO
 
+import attrs
 import numpy as np
 from scipy import sparse
 
 from conesplit import Problem, Result, Space
-from conesplit.plugin import Array, Sparse, atomic_write
+from conesplit.plugin import Array, Iterate, Sparse, atomic_write
 from conesplit_plugins.formats.embedding import embedding, preimage
 from conesplit_plugins.formats.standard import StandardForm
 
@@ -42,10 +43,16 @@ def write_sdpa(problem: Problem, path: str | PathLike[str]) -> str:
 def write_sol(problem: Problem, result: Result, path: str | PathLike[str]) -> None:
     """Write a result as CSDP does: y, then Σ yᵢFᵢ − F₀ as matrix 1 and X as matrix 2.
 
-    It is the solution of the file that `write_sdpa` makes of the problem.
+    It is the solution of the file that `write_sdpa` makes of the problem. For an infeasible
+    or unbounded problem it is the ray that proves so: y and Σ yᵢFᵢ, or X, and zero elsewhere.
     """
     form = StandardForm(problem)
-    space, point = form.problem.space, form.forward(result.point(problem))
+    space = form.problem.space
+    if result.certificate:
+        # The restatement is affine, and a ray takes its linear part alone.
+        point = form.forward(_ray(problem, result)) - form.forward(problem.origin())
+    else:
+        point = form.forward(result.point(problem))
     _, places, E = _embed(space)
     with _open(path) as file:
         _write_line(file, 0.0 - point.y)
@@ -53,6 +60,16 @@ def write_sol(problem: Problem, result: Result, path: str | PathLike[str]) -> No
         for block, (cone, where) in enumerate(space):
             i, j, value = preimage(cone, point.X[where])
             _write_matrix(file, 2, np.full(i.size, block), i, j, value)
+
+
+def _ray(problem: Problem, result: Result) -> Iterate:
+    ray = result.certificate
+    X, S, Z = (
+        tuple(ray.get(f"{name}{k}", np.zeros_like(block)) for k, block in enumerate(result.X))
+        for name in "XSZ"
+    )
+    y = ray.get("y", np.zeros_like(result.y))
+    return attrs.evolve(result, X=X, S=S, Z=Z, y=y).point(problem)
 
 
 def _embed(space: Space) -> tuple[list[int], tuple[Array, Array, Array], Sparse]:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _BLUE, _ORANGE, _GREEN, _RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 _SHADES = ("#ffffff", "#e8f1f8", "#fcf2de", "#e6f5f0", "#f7ebf2")
+# The history reaches down to this share of the tolerance, or of the second smallest η.
+_DEPTH = 1e-3
 
 
 def require_plottable(path: str | PathLike[str] | None = None) -> None:
@@ -24,7 +26,9 @@ def require_plottable(path: str | PathLike[str] | None = None) -> None:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise InputError("plots need matplotlib: pip install 'conesplit[plot]'", path) from None
+        raise InputError(
+            "plots need matplotlib: pip install '.[plot]' in the clone", path
+        ) from None
     # PGF is left out because it needs a LaTeX installation.
     kinds = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"})
     if path is not None and Path(path).suffix.lower()[1:] not in kinds:
@@ -41,7 +45,12 @@ def plot(
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     _history(left, result, tol)
-    _spectrum(right, result.X)
+    if result.certificate:
+        name = "X" if "X0" in result.certificate else "S"
+        ray = tuple(block for key, block in result.certificate.items() if key[0] == name)
+        _spectrum(right, ray, f"the certificate's {name}")
+    else:
+        _spectrum(right, result.X, "X")
     for axes in left, right:
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
@@ -62,6 +71,9 @@ def plot(
 
 def _history(axes: "Axes", result: Result, tol: float | None) -> None:
     axes.set(title="residuals", xlabel="iteration", ylabel="relative residual", yscale="log")
+    if not result.history or result.iterations == 0:
+        _blank(axes, "no iterations to show")
+        return
     iterations = [look.iteration for look in result.history]
     for name, label, colour, width in (
         ("eta", "η", "black", 2.2),
@@ -77,6 +89,11 @@ def _history(axes: "Axes", result: Result, tol: float | None) -> None:
             axes.plot(iterations, values, color=colour, linewidth=width, marker=marker, label=label)
     if tol is not None:
         axes.axhline(tol, color=_RED, linestyle="--", linewidth=1, label="tolerance")
+    # One residual at rounding level would flatten the rest, so it runs off the foot instead.
+    if etas := sorted(look.eta for look in result.history if 1e-300 < look.eta < 1e150)[1:]:
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], _DEPTH * min(etas[0], tol or etas[0])))
+    if len(set(iterations)) == 1:
+        axes.set_xlim(0, iterations[0] + 1)
     _phases(axes, result)
 
 
@@ -96,12 +113,12 @@ def _phases(axes: "Axes", result: Result) -> None:
         start = end
 
 
-def _spectrum(axes: "Axes", blocks: tuple[Array, ...]) -> None:
+def _spectrum(axes: "Axes", blocks: tuple[Array, ...], name: str) -> None:
     """The eigenvalues of all matrix blocks together or, if there are none, the entries."""
     finite = [block for block in blocks if np.isfinite(block).all()]
     spectra = [np.linalg.eigvalsh(block) for block in finite if block.ndim == 2]
     values = np.sort(np.concatenate(spectra or finite or [np.zeros(0)]))[::-1]
-    title = "eigenvalues of X" if spectra else "entries of X"
+    title = f"{'eigenvalues' if spectra else 'entries'} of {name}"
     title += f" ({len(spectra):,} blocks together)" if len(spectra) > 1 else ""
     axes.set(title=title, xlabel="index, from the largest", ylabel="magnitude", yscale="log")
     index = np.arange(1, values.size + 1)
@@ -112,4 +129,9 @@ def _spectrum(axes: "Axes", blocks: tuple[Array, ...]) -> None:
         axes.set_xlim(0, values.size + 1)
         axes.legend(frameon=False)
     else:
-        axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
+        _blank(axes, "nothing to show")
+
+
+def _blank(axes: "Axes", reason: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)

@@ -10,8 +10,8 @@ from conesplit.plugin import Array
 from conesplit_plugins.formats import dimacs_errors
 
 _OUTCOMES = {
-    "infeasible": "No point meets the constraints; the verified certificate is in the result.",
-    "unbounded": "The objective improves along a ray; the verified certificate is in the result.",
+    "infeasible": "No point meets the constraints, as a verified certificate proves.",
+    "unbounded": "The objective improves along a ray, as a verified certificate proves.",
     "iteration_limit": "The iterations ran out. This is the best point found.",
     "time_limit": "The time ran out. This is the best point found.",
     "stalled": "The method stopped making progress. This is the best point found.",
@@ -34,6 +34,11 @@ def describe(result: Result, problem: Problem | None = None) -> str:
     rows += [("", _OUTCOMES[result.status])] if result.status in _OUTCOMES else []
     rows += [] if result.certificate else [*_accuracy(result, problem), *_answer(result)]
     rows += [("method", f"{result.method}, {iterations}"), *_effort(result)]
+    return aligned(rows)
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Labels in one column, and their texts wrapped in another."""
     return "\n".join(
         f"{'' if k else label:{_LABEL_WIDTH}}{line}"
         for label, text in rows
@@ -63,12 +68,19 @@ def _dimacs_errors(problem: Problem | None, result: Result) -> tuple[float, ...]
 def _accuracy(result: Result, problem: Problem | None) -> Iterator[tuple[str, str]]:
     for label, value in ("objective", result.objective), ("dual objective", result.dual_objective):
         if not math.isnan(value):
-            yield label, f"{value:.10g}"
+            yield label, f"{value:.10g}{_in_answer_units(value, problem)}"
     worst = max(result.residuals, key=result.residuals.__getitem__, default="")
     yield "eta", f"{result.eta:.2e}" + (worst and f" (largest term: {worst.replace('_', ' ')})")
     yield "gap", f"{result.gap:.2e}"
     if errors := _dimacs_errors(problem, result):
         yield "DIMACS errors", "  ".join(f"{error:.1e}" for error in errors)
+
+
+def _in_answer_units(value: float, problem: Problem | None) -> str:
+    """A relaxation may measure, say, the square of what its bound and rounded answer measure."""
+    instance = problem.instance if isinstance(problem, Problem) else None
+    own = instance.value(value) if instance else value
+    return "" if own == value else f" (of the relaxation; {own:.10g} on the scale of the bound)"
 
 
 def _answer(result: Result) -> Iterator[tuple[str, str]]:
