@@ -16,7 +16,7 @@ _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
 _ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
 # After `_WARM` iterations, warm-started projections make an iteration this many times cheaper.
-_WARM, _WARM_GAIN = 100, 2.5
+_WARM, _WARM_GAIN = 100, 4.0
 # Total flops that are not worth a choice, and that are worth a last resort. A core does about
 # 5·10¹⁰ a second.
 _TRIVIAL, _BUDGET = 1e10, 2e13
