@@ -29,7 +29,7 @@ class ShiftedCost:
     def __init__(self, old: Problem, y: Array) -> None:
         self._y = y
         self.problem = old.replace(
-            C=old.C - old.equalities.adjoint(y), offset=old.reported(old.b @ y)
+            C=old.C - old.equalities.adjoint(y), offset=old.reported(float(old.b @ y))
         )
 
     def forward(self, point: Iterate) -> Iterate:
