@@ -48,7 +48,7 @@ class InteriorForecast(Forecast):
     The prediction is trusted only after `trial` times that work has been spent here.
     """
 
-    def __init__(self, context: Context, *, to: str, trial: float = 0.2) -> None:
+    def __init__(self, context: Context, *, to: str, trial: float = 0.5) -> None:
         super().__init__(context, to=to, cost=math.inf, trial=trial)
         self._context, self._priced = context, False
 
