@@ -182,7 +182,7 @@ def test_auto_moves_to_it_when_splitting_is_predicted_to_be_slower(monkeypatch):
     result = conesplit.solve(problem, overrides={"equilibrate.enabled": False})
     assert_solved(problem, result, value)
     assert result.phase == "interior-point-fallback"
-    assert result.iterations < 1000
+    assert any("iterations remain" in note for _, note in result.notes)  # not after a stall
 
 
 @pytest.mark.parametrize(
