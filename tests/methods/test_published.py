@@ -74,3 +74,8 @@ def test_abcd_against_the_paper(data):
     result = conesplit.solve(problem, "abcd", overrides={"residual": "rescaled"})
     assert result.status == "solved"
     assert result.iterations <= 1.5 * 707
+
+
+def test_newton_steps_against_the_paper(data):
+    result = check(data, "theta", "1dc.128", "msncg-alm", max_iterations=2000)
+    assert result.counts["Newton steps"] <= 2 * 186

@@ -51,7 +51,7 @@ class Newton:
         direct: int = 60,
         cg_limit: int = 300,
         forcing: float = 0.05,
-        shift: float = 0.1,
+        shift: float = 0.01,
         rough: float = 1e-9,
         armijo: float = 1e-4,
         xi1: float = 1e-4,
