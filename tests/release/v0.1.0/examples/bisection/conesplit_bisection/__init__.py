@@ -1,0 +1,23 @@
+"""An example plugin. The entry point in pyproject.toml is all that tells conesplit of it."""
+
+from conesplit.plugin import Factories, hookimpl
+from conesplit_bisection.control import GoodEnough
+from conesplit_bisection.problem import Bisection, BisectionClass
+from conesplit_bisection.projector import PolarProjector
+
+__all__ = ["Bisection"]
+
+
+@hookimpl
+def conesplit_problem_classes() -> Factories:
+    return {"bisection": BisectionClass}
+
+
+@hookimpl
+def conesplit_projectors() -> Factories:
+    return {"polar": PolarProjector}
+
+
+@hookimpl
+def conesplit_controls() -> Factories:
+    return {"good-enough": GoodEnough}
