@@ -3,20 +3,20 @@
 This module holds what is needed to state and solve a problem. Plugins build on `conesplit.plugin`.
 """
 
-from conesplit.box import Box
-from conesplit.cones import PSD, Cone, Free, Hermitian, Nonnegative, SecondOrder
-from conesplit.errors import InputError
-from conesplit.forms import BlockProblem, CompositeProblem
-from conesplit.matrices import sdp
-from conesplit.problem import Problem
-from conesplit.reading import read
-from conesplit.registry import Registry
-from conesplit.result import Result
-from conesplit.settings import Progress, Settings
-from conesplit.solver import Solver, solve
-from conesplit.space import Space
-from conesplit.spec import load_spec
-from conesplit.storage import load_result, save_result
+from conesplit.algebra.box import Box
+from conesplit.algebra.cones import PSD, Cone, Free, Hermitian, Nonnegative, SecondOrder
+from conesplit.algebra.space import Space
+from conesplit.engine.reading import read
+from conesplit.engine.result import Result
+from conesplit.engine.settings import Progress, Settings
+from conesplit.engine.solver import Solver, solve
+from conesplit.engine.storage import load_result, save_result
+from conesplit.model.forms import BlockProblem, CompositeProblem
+from conesplit.model.matrices import sdp
+from conesplit.model.problem import Problem
+from conesplit.specs.registry import Registry
+from conesplit.specs.spec import load_spec
+from conesplit.support.errors import InputError
 
 __all__ = [
     "PSD",

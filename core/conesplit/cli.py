@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from conesplit.errors import InputError
-from conesplit.registry import installed
+from conesplit.specs.registry import installed
+from conesplit.support.errors import InputError
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,20 +1,10 @@
 """What plugins build on, beyond the names in `conesplit` itself."""
 
-from conesplit.answer import snapshot
-from conesplit.arrays import Array, Sparse, norm, row_norms
-from conesplit.certificates import certify
-from conesplit.context import Context
-from conesplit.errors import require, unknown
-from conesplit.files import atomic_write, decode, read_bytes, read_text, require_writable
-from conesplit.forms import ProxBlock
-from conesplit.hookspecs import Factories, Specs, hookimpl
-from conesplit.instance import Instance
-from conesplit.iterate import Iterate, Residuals
-from conesplit.matrices import pack_bounds, pack_rows
-from conesplit.memory import memory_limit, require_memory
-from conesplit.operators import MatrixOperator
-from conesplit.options import REQUIRED, options_of, parse_assignments
-from conesplit.protocols import (
+from conesplit.algebra.arrays import Array, Sparse, norm, row_norms
+from conesplit.algebra.operators import MatrixOperator
+from conesplit.engine.answer import snapshot
+from conesplit.engine.context import Context
+from conesplit.engine.protocols import (
     Block,
     Command,
     ConicBlock,
@@ -29,12 +19,23 @@ from conesplit.protocols import (
     Reduction,
     Step,
 )
-from conesplit.registry import Component, installed
-from conesplit.residuals import kkt_residuals
-from conesplit.run import Run
-from conesplit.spec import Entry, Spec, read_toml
-from conesplit.state import State
-from conesplit.structure import EasySets, Face, Structure
+from conesplit.engine.run import Run
+from conesplit.engine.state import State
+from conesplit.model.forms import ProxBlock
+from conesplit.model.instance import Instance
+from conesplit.model.iterate import Iterate, Residuals
+from conesplit.model.matrices import pack_bounds, pack_rows
+from conesplit.model.structure import EasySets, Face, Structure
+from conesplit.specs.hookspecs import Factories, Specs, hookimpl
+from conesplit.specs.options import REQUIRED, options_of, parse_assignments
+from conesplit.specs.registry import Component, installed
+from conesplit.specs.spec import Entry, Spec
+from conesplit.support.errors import require, unknown
+from conesplit.support.files import atomic_write, read_bytes, require_writable
+from conesplit.support.memory import memory_limit, require_memory
+from conesplit.support.text import decode, read_text, read_toml
+from conesplit.verify.certificates import certify
+from conesplit.verify.residuals import kkt_residuals
 
 __all__ = [
     "REQUIRED",

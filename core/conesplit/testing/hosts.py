@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 
-from conesplit.errors import InputError
-from conesplit.options import REQUIRED, options_of
-from conesplit.registry import Component, Registry
-from conesplit.spec import Entry, Phase, Spec, load_spec
+from conesplit.specs.options import REQUIRED, options_of
+from conesplit.specs.registry import Component, Registry
+from conesplit.specs.spec import Entry, Phase, Spec, load_spec
+from conesplit.support.errors import InputError
 
 
 @functools.lru_cache(maxsize=1)

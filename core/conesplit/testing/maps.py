@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from conesplit.arrays import Array, norm
-from conesplit.protocols import Differentiable, LinearOperator, LinearSolver, Projector
-from conesplit.space import Space
+from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.space import Space
+from conesplit.engine.protocols import Differentiable, LinearOperator, LinearSolver, Projector
 
 TOLERANCE = 1e-7
 _SCALES = (1.0, 1e-2, 1.0, 1e2)

@@ -6,17 +6,17 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from conesplit.arrays import Array, norm
-from conesplit.forms import Form, general_residuals
-from conesplit.instance import Instance
-from conesplit.iterate import Iterate
-from conesplit.problem import Problem
-from conesplit.protocols import Block, ConicBlock, Reduction
-from conesplit.residuals import dual_value, kkt_residuals
-from conesplit.stage import Stage
-from conesplit.state import State
+from conesplit.algebra.arrays import Array, norm
+from conesplit.engine.protocols import Block, ConicBlock, Reduction
+from conesplit.engine.stage import Stage
+from conesplit.engine.state import State
+from conesplit.model.forms import Form, general_residuals
+from conesplit.model.instance import Instance
+from conesplit.model.iterate import Iterate
+from conesplit.model.problem import Problem
 from conesplit.testing.maps import TOLERANCE, at_most, close
 from conesplit.testing.planting import Planted
+from conesplit.verify.residuals import dual_value, kkt_residuals
 
 # A block with a proximal term needs several turns to reach its minimiser.
 _MOST_TURNS = 5000

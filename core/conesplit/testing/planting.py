@@ -8,14 +8,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy import linalg
 
-from conesplit.arrays import Array
-from conesplit.box import Box
-from conesplit.cones import PSD, ROOT2, Cone, Free, Hermitian, Nonnegative, SecondOrder
-from conesplit.forms import BlockProblem, CompositeProblem, Form, Prox, ProxBlock
-from conesplit.iterate import Iterate
-from conesplit.problem import Problem
-from conesplit.space import Space
-from conesplit.structure import EasySets, Face, Structure
+from conesplit.algebra.arrays import Array
+from conesplit.algebra.box import Box
+from conesplit.algebra.cones import PSD, ROOT2, Cone, Free, Hermitian, Nonnegative, SecondOrder
+from conesplit.algebra.space import Space
+from conesplit.model.forms import BlockProblem, CompositeProblem, Form, Prox, ProxBlock
+from conesplit.model.iterate import Iterate
+from conesplit.model.problem import Problem
+from conesplit.model.structure import EasySets, Face, Structure
 
 
 @attrs.frozen(eq=False)

@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from conesplit.arrays import Array
-from conesplit.cones import PSD, Free, Hermitian, Nonnegative, SecondOrder
-from conesplit.errors import unknown
-from conesplit.operators import MatrixOperator
-from conesplit.space import Space
+from conesplit.algebra.arrays import Array
+from conesplit.algebra.cones import PSD, Free, Hermitian, Nonnegative, SecondOrder
+from conesplit.algebra.operators import MatrixOperator
+from conesplit.algebra.space import Space
+from conesplit.support.errors import unknown
 from conesplit.testing.planting import PLANTERS, Planted
 
 PROBLEM_KINDS = tuple(PLANTERS)

@@ -7,8 +7,8 @@ import attrs
 import hypothesis
 from hypothesis import strategies as st
 
-from conesplit.errors import InputError, unknown
-from conesplit.registry import Component, Registry, installed
+from conesplit.specs.registry import Component, Registry, installed
+from conesplit.support.errors import InputError, unknown
 from conesplit.testing import strategies
 from conesplit.testing.planting import Planted
 from conesplit.testing.trials import Refused, Trials

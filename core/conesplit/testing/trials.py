@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from conesplit.cones import Free
-from conesplit.context import Context
-from conesplit.errors import InputError
-from conesplit.forms import Form
-from conesplit.instance import Instance
-from conesplit.operators import MatrixOperator
-from conesplit.options import check_options, options_of
-from conesplit.problem import Problem
-from conesplit.registry import Component, Registry
-from conesplit.result import Result
-from conesplit.solver import solve
-from conesplit.spec import Entry, Phase, Spec, load_spec
-from conesplit.stage import Stage
+from conesplit.algebra.cones import Free
+from conesplit.algebra.operators import MatrixOperator
+from conesplit.engine.context import Context
+from conesplit.engine.result import Result
+from conesplit.engine.solver import solve
+from conesplit.engine.stage import Stage
+from conesplit.model.forms import Form
+from conesplit.model.instance import Instance
+from conesplit.model.problem import Problem
+from conesplit.specs.options import check_options, options_of
+from conesplit.specs.registry import Component, Registry
+from conesplit.specs.spec import Entry, Phase, Spec, load_spec
+from conesplit.support.errors import InputError
 from conesplit.testing import hosts, maps, parts
 from conesplit.testing.planting import Planted
 

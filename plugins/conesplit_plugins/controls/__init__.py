@@ -3,6 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
+from conesplit_plugins.controls.rays import Certificates
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
 from conesplit_plugins.controls.switch import Forecast, Switch
 from conesplit_plugins.controls.theta import BalanceTheta, InitialTheta
@@ -15,6 +16,7 @@ def conesplit_controls() -> Factories:
         "anderson": Anderson,
         "balance-penalty": BalancePenalty,
         "balance-theta": BalanceTheta,
+        "certificates": Certificates,
         "forecast": Forecast,
         "grow-penalty": GrowPenalty,
         "initial-theta": InitialTheta,

@@ -1,21 +1,33 @@
-"""Reformulations that the methods need, each with its way back."""
+"""Presolve, and the reformulations that the methods need, each with its way back."""
 
 from conesplit.plugin import Factories, hookimpl
-from conesplit_plugins.reductions.copy_box import copy_box
-from conesplit_plugins.reductions.corner import weigh_corner
-from conesplit_plugins.reductions.facial import face_cost
-from conesplit_plugins.reductions.scale import Scale
-from conesplit_plugins.reductions.slacks import slacks
-from conesplit_plugins.reductions.three_blocks import ThreeBlocks
+from conesplit_plugins.reductions import (
+    bounds_as_rows,
+    copy_box,
+    corner,
+    drop_rows,
+    dualise,
+    equilibrate,
+    facial,
+    scale,
+    slacks,
+    split_blocks,
+    three_blocks,
+)
 
 
 @hookimpl
 def conesplit_reductions() -> Factories:
     return {
-        "copy-box": copy_box,
-        "face-cost": face_cost,
-        "scale": Scale,
-        "slacks": slacks,
-        "three-blocks": ThreeBlocks,
-        "weigh-corner": weigh_corner,
+        "bounds-as-rows": bounds_as_rows.bounds_as_rows,
+        "copy-box": copy_box.copy_box,
+        "drop-rows": drop_rows.drop_rows,
+        "dualise": dualise.dualise,
+        "equilibrate": equilibrate.equilibrate,
+        "face-cost": facial.face_cost,
+        "scale": scale.Scale,
+        "slacks": slacks.slacks,
+        "split-blocks": split_blocks.split_blocks,
+        "three-blocks": three_blocks.ThreeBlocks,
+        "weigh-corner": corner.weigh_corner,
     }

@@ -1,0 +1,169 @@
+"""Cones, their packed coordinates and their exact reference projections.
+
+Packing is an isometry: ⟨X, Y⟩ is the dot product of the packed vectors. Every method here also
+takes a stack of points, with the coordinates on the last axes.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from numbers import Integral
+
+import attrs
+import numpy as np
+
+from conesplit.algebra.arrays import Array
+from conesplit.support.errors import require
+
+ROOT2 = math.sqrt(2)
+
+
+@attrs.frozen
+class Cone(ABC):
+    """A closed convex cone. A new one needs a size and a projection."""
+
+    size: int
+
+    def __attrs_post_init__(self) -> None:
+        require(
+            isinstance(self.size, Integral) and self.size > 0,
+            f"a cone's size must be a positive integer, not {self.size!r}",
+        )
+
+    @property
+    def dimension(self) -> int:
+        """The number of packed coordinates."""
+        return int(self.size)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an unpacked point."""
+        return (self.size,)
+
+    def pack(self, point: Array) -> Array:
+        return point
+
+    def unpack(self, x: Array) -> Array:
+        return x.copy()
+
+    @abstractmethod
+    def project(self, x: Array) -> Array:
+        """The nearest point of the cone."""
+
+    def distance(self, x: Array) -> float:
+        """The distance from x to the cone."""
+        return float(np.linalg.norm(x - self.project(x)))
+
+    def dual_distance(self, s: Array) -> float:
+        """The distance from s to the dual cone, ‖Π(−s)‖."""
+        return float(np.linalg.norm(self.project(-s)))
+
+
+@attrs.frozen
+class Free(Cone):
+    """All of ℝⁿ."""
+
+    def project(self, x: Array) -> Array:
+        return x.copy()
+
+
+@attrs.frozen
+class Nonnegative(Cone):
+    """{x : x ≥ 0}."""
+
+    def project(self, x: Array) -> Array:
+        return np.maximum(x, 0.0)
+
+
+@attrs.frozen
+class SecondOrder(Cone):
+    """{(t, u) : ‖u‖ ≤ t}, with t first."""
+
+    def project(self, x: Array) -> Array:
+        t, u = x[..., :1], x[..., 1:]
+        radius = np.linalg.norm(u, axis=-1, keepdims=True)
+        high, low = np.maximum(t + radius, 0.0), np.maximum(t - radius, 0.0)
+        shrink = (high - low) / np.where(radius > 0, 2 * radius, 1.0)
+        return np.concatenate([(high + low) / 2, shrink * u], axis=-1)
+
+
+@attrs.frozen
+class PSD(Cone):
+    """Real symmetric positive semidefinite matrices of order `size`.
+
+    Packed as the upper triangle, row by row, with the off-diagonal entries times √2.
+    """
+
+    @property
+    def dimension(self) -> int:
+        return int(self.size) * (int(self.size) + 1) // 2
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.size, self.size)
+
+    def index(self, i: Array | int, j: Array | int) -> Array:
+        """The packed position of entry (i, j), from either triangle."""
+        low, high = np.minimum(i, j).astype(np.intp), np.maximum(i, j)
+        return low * (2 * self.size - low - 1) // 2 + high
+
+    @cached_property
+    def weights(self) -> Array:
+        """What each entry of the upper triangle is multiplied by: 1 on the diagonal, else √2."""
+        i, j = np.triu_indices(self.size)
+        return np.where(i == j, 1.0, ROOT2)
+
+    @cached_property
+    def _triangle(self) -> Array:
+        i, j = np.triu_indices(self.size)
+        return i * self.size + j
+
+    @cached_property
+    def _square(self) -> Array:
+        order = np.arange(self.size)
+        return self.index(order[:, None], order)
+
+    def pack(self, point: Array) -> Array:
+        flat = point.reshape(*point.shape[:-2], self.size**2)
+        return flat.take(self._triangle, axis=-1, mode="wrap") * self.weights
+
+    def unpack(self, x: Array) -> Array:
+        return (x / self.weights).take(self._square, axis=-1, mode="wrap")
+
+    def project(self, x: Array) -> Array:
+        values, Q = np.linalg.eigh(self.unpack(x))
+        return self.pack((Q * np.maximum(values, 0.0)[..., None, :]) @ Q.conj().swapaxes(-1, -2))
+
+    def distance(self, x: Array) -> float:
+        return float(np.linalg.norm(np.minimum(np.linalg.eigvalsh(self.unpack(x)), 0.0)))
+
+    def dual_distance(self, s: Array) -> float:
+        return self.distance(s)
+
+
+@attrs.frozen
+class Hermitian(PSD):
+    """Complex Hermitian positive semidefinite matrices of order `size`.
+
+    Packed as the real part, like `PSD`, then √2 times the imaginary part above the diagonal.
+    """
+
+    @property
+    def dimension(self) -> int:
+        return int(self.size) ** 2
+
+    def imaginary_index(self, i: Array | int, j: Array | int) -> Array:
+        """The packed position of the imaginary part of entry (i, j), for i < j."""
+        return self.size * (self.size + 1) // 2 + self.index(i, j) - np.minimum(i, j) - 1
+
+    def pack(self, point: Array) -> Array:
+        i, j = np.triu_indices(self.size, 1)
+        return np.concatenate([PSD.pack(self, point.real), ROOT2 * point.imag[..., i, j]], axis=-1)
+
+    def unpack(self, x: Array) -> Array:
+        i, j = np.triu_indices(self.size, 1)
+        real, imaginary = np.split(x, [self.weights.size], axis=-1)
+        point = PSD.unpack(self, real).astype(complex)
+        point.imag[..., i, j] = imaginary / ROOT2
+        point.imag[..., j, i] = -imaginary / ROOT2
+        return point

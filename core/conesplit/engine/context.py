@@ -1,0 +1,148 @@
+"""What a factory is given to build its component."""
+
+import hashlib
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import attrs
+
+from conesplit.algebra.arrays import Sparse
+from conesplit.engine.protocols import Block, Reduction
+from conesplit.engine.settings import Settings
+from conesplit.model.forms import Form
+from conesplit.model.iterate import Iterate
+from conesplit.model.problem import Problem
+from conesplit.specs.registry import Registry, installed
+from conesplit.specs.spec import Entry, Spec, resolve_entry
+from conesplit.support.errors import InputError, require, unknown
+
+T = TypeVar("T")
+
+
+@attrs.define
+class Ledger:
+    """What all the components of one solve share."""
+
+    started: float = attrs.Factory(time.perf_counter)
+    iteration: int = 0
+    notes: list[tuple[int, str]] = attrs.Factory(list)
+    counts: Counter[str] = attrs.Factory(Counter)
+    timings: dict[str, float] = attrs.Factory(lambda: defaultdict(float))
+    rays: list[Iterate] = attrs.Factory(list)
+    resources: ExitStack = attrs.Factory(ExitStack)
+    cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+
+@attrs.define(eq=False)
+class Context:
+    """The problem as the reductions so far have left it, and the means to build on it."""
+
+    form: Form
+    settings: Settings = attrs.Factory(Settings)
+    registry: Registry = attrs.Factory(installed)
+    spec: Spec | None = None
+    ledger: Ledger = attrs.Factory(Ledger)
+    reductions: tuple[Reduction, ...] = ()
+    blocks: dict[str, Block] = attrs.field(factory=dict, init=False)
+
+    @property
+    def problem(self) -> Problem:
+        if not isinstance(self.form, Problem):
+            raise InputError(f"this method needs a conic Problem, not a {type(self.form).__name__}")
+        return self.form
+
+    def build(self, entry: Entry, *arguments: Any) -> Any:
+        """The component that an entry names."""
+        entry = resolve_entry(entry.kind, entry, self.registry)
+        return self.registry.get(entry.kind, entry.use).factory(self, *arguments, **entry.options)
+
+    def build_all(self, entries: Iterable[Entry]) -> list[Any]:
+        """The components of those entries that apply to this problem."""
+        return [self.build(e) for e in entries if e.enabled and self.holds(e.when)]
+
+    def holds(self, conditions: Iterable[str]) -> bool:
+        return all(
+            bool(self.build(Entry("condition", name.removeprefix("not "))))
+            != name.startswith("not ")
+            for name in conditions
+        )
+
+    def use_blocks(self, names: Sequence[str]) -> list[str]:
+        """Put blocks into the state, and return the names of those that this problem has."""
+        for name in names:
+            if name in self.blocks:
+                continue
+            if isinstance(self.form, Problem):
+                options = self.spec.blocks if self.spec else {}
+                block = self.build(options.get(name, Entry("block", name)))
+            elif (block := self.form.blocks.get(name)) is None:
+                raise unknown("block", name, self.form.blocks)
+            if block is not None:
+                self.blocks[name] = block
+        return [name for name in names if name in self.blocks]
+
+    def require_coverage(self) -> None:
+        """Refuse a composition that would ignore a constraint, or count one twice."""
+        if isinstance(self.form, Problem):
+            present = [("equality", self.form.b.size), ("inequality", self.form.A_ineq.shape[0])]
+            needed = ["cone", *(name for name, has in [*present, ("box", self.form.box)] if has)]
+            covered = [name for b in self.blocks.values() for name in getattr(b, "covers", ())]
+        else:
+            needed, covered = list(self.form.blocks), list(self.blocks)
+        for name in needed:
+            require(name in covered, f"no step updates the {name!r} block, which this problem has")
+            require(covered.count(name) == 1, f"two blocks both enforce the {name!r} constraint")
+
+    def reduced(self, entries: Iterable[Entry]) -> "Context":
+        """A context with no blocks yet, for the problem after further reductions."""
+        context = attrs.evolve(self)
+        for entry in entries:
+            for reduction in filter(None, context.build_all([entry])):
+                chain = (*context.reductions, reduction)
+                context = attrs.evolve(context, form=reduction.problem, reductions=chain)
+        return context
+
+    def forward(self, point: Iterate) -> Iterate:
+        """A point of the user's problem, as a point of this one."""
+        for reduction in self.reductions:
+            point = reduction.forward(point)
+        return point
+
+    def backward(self, point: Iterate) -> Iterate:
+        """A point of this problem, as a point of the user's."""
+        for reduction in reversed(self.reductions):
+            point = reduction.backward(point)
+        return point
+
+    def propose_ray(self, ray: Iterate) -> None:
+        """Offer a ray of this problem as a proof of infeasibility or unboundedness."""
+        self.ledger.rays.append(self.backward(ray) - self.backward(self.problem.origin()))
+
+    def cached(self, label: str, A: Sparse, compute: Callable[[], T]) -> T:
+        """A result that depends on A alone, kept between phases and between re-solves."""
+        digest = hashlib.sha256(repr(A.shape).encode())
+        for part in (A.data, A.indices, A.indptr):
+            digest.update(part.tobytes())
+        key = label, digest.digest()
+        if key not in self.ledger.cache:
+            self.ledger.cache[key] = compute()
+        return self.ledger.cache[key]
+
+    def note(self, message: str) -> None:
+        """Tell the user what was chosen and why."""
+        self.ledger.notes.append((self.ledger.iteration, message))
+
+    def interrupted(self) -> bool:
+        return self.settings.interrupt is not None and self.settings.interrupt.is_set()
+
+    def expired(self) -> bool:
+        """Whether an inner loop should give up now, for an interrupt or the time limit."""
+        limit = self.settings.time_limit
+        return self.interrupted() or (limit is not None and self.ledger.seconds >= limit)

@@ -1,0 +1,105 @@
+"""What a solve returns."""
+
+import html
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from conesplit.algebra.arrays import Array
+from conesplit.engine.settings import Progress
+from conesplit.model.forms import Form
+from conesplit.model.iterate import Iterate
+from conesplit.model.problem import Problem
+from conesplit.support.errors import require
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Result:
+    """The best point found, in the user's units, with residuals recomputed on the user's data.
+
+    X, S and Z hold one array a block. y lists the equalities' multipliers and then the
+    inequalities', so that A*y + S + Z = C for the minimisation form. `certificate` holds the ray
+    behind `infeasible` (y, S0, Z0, …) or `unbounded` (X0, …). `variables` holds the blocks'
+    variables of a general form. `notes` pairs each choice made with its iteration.
+    """
+
+    status: str
+    objective: float
+    dual_objective: float
+    eta: float
+    gap: float
+    iterations: int
+    seconds: float
+    method: str
+    bound: float | None = None
+    rounded_objective: float | None = None
+    proven_optimal: bool = False
+    rounded: Array | None = attrs.field(default=None, repr=False)
+    X: tuple[Array, ...] = attrs.field(repr=False)
+    S: tuple[Array, ...] = attrs.field(default=(), repr=False)
+    Z: tuple[Array, ...] = attrs.field(default=(), repr=False)
+    y: Array = attrs.field(factory=lambda: np.zeros(0), repr=False)
+    variables: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
+    certificate: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
+    residuals: Mapping[str, float] = attrs.field(factory=dict, repr=False)
+    timings: Mapping[str, float] = attrs.field(factory=dict, repr=False)
+    counts: Mapping[str, int] = attrs.field(factory=dict, repr=False)
+    notes: tuple[tuple[int, str], ...] = attrs.field(default=(), repr=False)
+    history: tuple[Progress, ...] = attrs.field(default=(), repr=False)
+    sigma: float = attrs.field(default=1.0, repr=False)
+    phase: str = attrs.field(default="", repr=False)
+    fingerprint: str = attrs.field(default="", repr=False)
+
+    def point(self, form: Form) -> Iterate:
+        """This result as a packed point of a problem of the same shape."""
+        parts = (*self.X, *self.S, *self.Z, self.y, *self.variables.values())
+        require(
+            all(np.isfinite(part).all() for part in parts), "the start holds NaN or an infinity"
+        )
+        if not isinstance(form, Problem):
+            sizes = {name: w.size for name, w in self.variables.items()}
+            require(
+                self.X[0].shape == form.c.shape
+                and sizes == {name: block.size for name, block in form.blocks.items()},
+                "the start is for a problem of another shape",
+            )
+            return Iterate(self.X[0], variables=self.variables, sigma=self.sigma)
+        shapes = [cone.shape for cone in form.space.cones]
+        require(
+            all([x.shape for x in part] == shapes for part in (self.X, self.S, self.Z))
+            and self.y.shape == (form.b.size + form.A_ineq.shape[0],),
+            "the start is for a problem of another shape",
+        )
+        X, S, Z = (form.space.pack(part) for part in (self.X, self.S, self.Z))
+        y, y_ineq = np.split(self.y, [form.b.size])
+        return Iterate(X, y, y_ineq, S, Z if form.box else 0 * Z, sigma=self.sigma)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as strict JSON data, with None for what is missing or not finite."""
+        shown = [field.name for field in attrs.fields(Result) if field.repr]
+        names = [*shown, "rounded", "residuals", "timings", "counts", "notes"]
+        return {name: _json(getattr(self, name)) for name in names}
+
+    def _repr_html_(self) -> str:
+        """The figures as a table, for notebooks."""
+        shown = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
+        shown["X"] = ", ".join("×".join(map(str, block.shape)) for block in self.X[:8])
+        shown["X"] += f", … ({len(self.X)} blocks)" if len(self.X) > 8 else ""
+        digits = {"eta": ".2e", "gap": ".2e", "seconds": ".2f"}
+        rows = []
+        for name, value in shown.items():
+            if value is not None and value is not False:
+                text = format(value, digits.get(name, ".10g" if isinstance(value, float) else ""))
+                rows.append(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>")
+        return f"<table><caption>Result</caption>{''.join(rows)}</table>"
+
+
+def _json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,214 @@
+"""The one driver loop, and the view of it that controls get."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import attrs
+import numpy as np
+
+from conesplit.engine.context import Context
+from conesplit.engine.protocols import Control
+from conesplit.engine.settings import Progress
+from conesplit.engine.stage import Stage
+from conesplit.model.forms import general_residuals
+from conesplit.model.iterate import Iterate, Residuals
+from conesplit.model.problem import Problem
+from conesplit.specs.spec import Spec
+from conesplit.support.errors import require, unknown
+from conesplit.verify.certificates import Certificate, certify
+from conesplit.verify.residuals import kkt_residuals
+
+_UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
+# The unitless residual may be this many times the tolerance, so that it binds only on tiny data.
+_UNITLESS_SLACK = 100
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    """A point of the user's problem. `merit` is at most 1 when it meets both tolerances."""
+
+    point: Iterate
+    residuals: Residuals
+    merit: float
+    iteration: int
+
+
+class Run:
+    """One solve. Controls read `state`, and act through `stop`, `switch`, `verify` and `prove`."""
+
+    def __init__(self, context: Context, spec: Spec) -> None:
+        self.context, self.spec = context, spec
+        self.settings, self.ledger = context.settings, context.ledger
+        self.status: str | None = None
+        self.certificate: Certificate | None = None
+        self.history: list[Progress] = []
+        self.best: Measured | None = None
+        self.latest: Measured | None = None
+        self._verified: Measured | None = None
+        self._next: tuple[str, Iterate | None] | None = None
+        self._controls: list[Control] = context.build_all(spec.controls)
+        self._reduced = reduced = context.reduced(spec.reductions)
+        self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
+        require(self.phases, f"method {spec.name!r} has no phase for this kind of problem")
+        # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for
+        # its own waits until it is needed.
+        eager = [phase for phase in self.phases.values() if not (phase.when and phase.reductions)]
+        self._stages = {phase.name: Stage(phase, reduced) for phase in eager}
+
+    @property
+    def iteration(self) -> int:
+        return self.ledger.iteration
+
+    def execute(self, start: Iterate | None, phase: str | None = None) -> Measured:
+        """Iterate until a control stops the run, and return the answer with exact residuals."""
+        self._enter(phase if phase in self.phases else next(iter(self.phases)), start)
+        self.ledger.timings["set-up"] = self.ledger.seconds
+        if self.measure(start).merit <= 1:  # a start that is already an answer
+            self.verify()
+        while self.status is None:
+            try:
+                self._iterate()
+                if self._next and self.status is None:
+                    self._enter(*self._next)
+            except KeyboardInterrupt:
+                self.stop("interrupted")
+        if self.status == "solved" and self._verified:
+            return self._verified
+        answer = self._exact(self._best())
+        if answer.merit <= 1 and self.certificate is None:
+            self.status = "solved"
+        return answer
+
+    def _iterate(self) -> None:
+        while self.ledger.rays:
+            if self.prove(self.ledger.rays.pop()):
+                return
+        timings, clock = self.ledger.timings, time.perf_counter
+        began = clock()
+        try:
+            for step in self.stage.steps:
+                step.advance(self.state)
+        except (np.linalg.LinAlgError, OverflowError) as error:
+            self.give_up(f"the arithmetic broke down: {error}")
+            return
+        self.ledger.iteration += 1
+        stepped, checking = clock(), timings["residuals"]
+        for control in self._active:
+            control.observe(self)
+            if self.status or self._next:
+                break
+        timings[self.stage.name] += stepped - began
+        timings["controls"] += clock() - stepped - (timings["residuals"] - checking)
+
+    def _enter(self, name: str, start: Iterate | None) -> None:
+        if name not in self._stages:
+            self._stages[name] = Stage(self.phases[name], self._reduced)
+        stage = self._stages[name]
+        self.stage, self._next, self.entered = stage, None, self.iteration
+        self.state = stage.enter(start, self.spec.sigma)
+        # A phase's own control takes the place of the spec's control of the same type.
+        own = {type(control): control for control in stage.controls}
+        shared = [own.get(type(control), control) for control in self._controls]
+        self._active = shared + [control for control in stage.controls if control not in shared]
+        for control in self._active:
+            control.start(self)
+
+    def _best(self) -> Measured:
+        return self.best or self.measure()
+
+    def measure(self, point: Iterate | None = None) -> Measured:
+        """The current point with its estimated residuals, computed at most once an iteration."""
+        if self.latest and self.latest.iteration == self.iteration:
+            return self.latest
+        with self._timed("residuals"):
+            point = point or self.stage.context.backward(self.stage.point(self.state))
+            self.latest = now = self._assess(point, self.iteration, exact=False)
+        if self.best is None or now.merit < self.best.merit:
+            self.best = now
+        r = now.residuals
+        when = self.iteration, self.ledger.seconds, self.stage.name
+        self.history.append(Progress(*when, r.eta, r.primal, r.dual, r.gap, r.objective))
+        if self.settings.callback and self.settings.callback(self.history[-1]):
+            self.stop("interrupted")
+        return now
+
+    def verify(self) -> Measured:
+        """The current point with exact residuals. If they meet the tolerances, it is `solved`."""
+        now = self.measure()
+        self._verified = self._exact(now)
+        if self.best is now:
+            self.best = self._verified
+        if self._verified.merit <= 1:
+            self.status = "solved"
+        return self._verified
+
+    def prove(self, ray: Iterate) -> bool:
+        """End the run if a ray of the user's problem shows it infeasible or unbounded."""
+        with self._timed("residuals"):
+            self.certificate = certify(self.context.problem, ray)
+        if self.certificate:
+            self.status = self.certificate.status
+        return self.certificate is not None
+
+    def stop(self, status: str) -> None:
+        """End the run with a status that claims nothing about the problem."""
+        if status not in _UNPROVEN:
+            raise unknown("reason to stop", status, _UNPROVEN)
+        self.status = self.status or status
+
+    def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
+        """Go on in another phase, from the current point or, if `fresh`, from zero."""
+        if phase not in self.phases:
+            raise unknown("phase", phase, self.phases)
+        self._next = phase, None if fresh else self.measure().point
+        self.context.note(f"switching to {phase}: {reason}")
+
+    def give_up(self, reason: str) -> None:
+        """Drop a phase that cannot go on. The next one left, if any, starts from the best point."""
+        names = list(self.phases)
+        place = names.index(self.stage.name)
+        del self.phases[self.stage.name]
+        if self._exact(self._best()).merit <= 1:
+            self.stop("stalled")  # the final verification makes this `solved`
+        elif self.phases:
+            self._next = names[(place + 1) % len(names)], self._best().point
+            self.context.note(f"switching to {self._next[0]}: {reason}")
+        else:
+            self.context.note(f"stalled: {reason}")
+            self.stop("stalled")
+
+    def _exact(self, measured: Measured) -> Measured:
+        self.ledger.counts["verifications"] += 1
+        with self._timed("residuals"):
+            point, form = measured.point, self.context.form
+            if isinstance(form, Problem) and form.G is not None and point.is_finite():
+                X = form.space.project(form.G + form.adjoint(point) + point.Z)
+                point = attrs.evolve(point, X=X)
+            return self._assess(point, measured.iteration, exact=True)
+
+    def _assess(self, point: Iterate, iteration: int, *, exact: bool) -> Measured:
+        form = self.context.form
+        if not point.is_finite():
+            residuals = Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)
+        elif isinstance(form, Problem):
+            rescaled = self.spec.residual == "rescaled"
+            residuals = kkt_residuals(form, point, exact=exact, rescaled=rescaled)
+        else:
+            residuals = general_residuals(form, point)
+        gap = math.inf if math.isnan(residuals.gap) else residuals.gap / self.settings.allowed_gap
+        eta = residuals.eta / self.settings.tol
+        return Measured(point, residuals, max(eta, gap, self.guard(residuals)), iteration)
+
+    def guard(self, residuals: Residuals) -> float:
+        """Above 1 while η is small only because the data are."""
+        return residuals.unitless / max(
+            _UNITLESS_SLACK * self.settings.tol, self.settings.allowed_gap
+        )
+
+    @contextmanager
+    def _timed(self, label: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.ledger.timings[label] += time.perf_counter() - began

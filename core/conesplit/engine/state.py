@@ -1,0 +1,61 @@
+"""The variables that steps advance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from conesplit.algebra.arrays import Array, norm
+from conesplit.engine.protocols import Block
+
+
+class State:
+    """A point of: minimise Σ θᵢ(wᵢ) subject to Σ Bᵢ* wᵢ = c, with multiplier X and penalty σ.
+
+    `T` = X + σ(Σ Bᵢ* wᵢ − c) is kept up to date, so that no block sums the others. Call `refresh`
+    after changing X or w by hand. `points[name]` is T as that block last left it: the block's own
+    estimate of X, inside its set. `order` lists the blocks by their latest turn. `tol` is the error
+    that an inexact block may leave.
+    """
+
+    def __init__(self, blocks: Mapping[str, Block], c: Array, sigma: float = 1.0) -> None:
+        self.blocks, self.c, self.sigma = dict(blocks), c, sigma
+        self.X, self.T = np.zeros_like(c), np.zeros_like(c)
+        self.w = {name: np.zeros(block.size) for name, block in blocks.items()}
+        self.points: dict[str, Array] = {}
+        self.order: list[str] = []
+        self.tol = 0.0
+        self.refresh()
+
+    def minimise(self, name: str) -> None:
+        """Minimise the augmented Lagrangian in one block."""
+        self.blocks[name].minimise(self.w[name], self.T, self.sigma, self.tol)
+        self.record(name)
+
+    def record(self, name: str) -> None:
+        """Note that a block has just had its turn."""
+        if name in self.points:
+            self.order.remove(name)
+            self.points[name][:] = self.T
+        else:
+            self.points[name] = self.T.copy()
+        self.order.append(name)
+
+    def refresh(self) -> None:
+        T = np.negative(self.c, out=self.T)
+        for name, block in self.blocks.items():
+            T += block.adjoint(self.w[name])
+        T *= self.sigma
+        T += self.X
+
+    def set_penalty(self, sigma: float) -> None:
+        self.sigma = sigma
+        self.refresh()
+
+    def dual_residual(self) -> float:
+        """‖Σ Bᵢ* wᵢ − c‖."""
+        return norm(self.T - self.X) / self.sigma
+
+    def primal_residual(self) -> float:
+        """How far the blocks' estimates of X lie from the latest one."""
+        points = [self.points[name] for name in self.order]
+        return max((norm(point - points[-1]) for point in points[:-1]), default=0.0)

@@ -1,0 +1,1 @@
+"""Problems, their objectives and points, the general forms, instances, and `sdp`."""

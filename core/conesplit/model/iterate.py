@@ -1,0 +1,71 @@
+"""A primal-dual point, and how far it is from optimal."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from conesplit.algebra.arrays import Array
+
+
+def _empty() -> Array:
+    return np.zeros(0)
+
+
+@attrs.define(eq=False)
+class Iterate:
+    """Packed X with multipliers such that A*y + A_ineq*y_ineq + S + Z ≈ C.
+
+    `variables` holds the blocks' variables of a general form instead. `sigma` is the penalty that
+    suits this point. `cone_gap` bounds dist(X, K)/‖X‖, and stands in for that eigenvalue
+    computation in estimates.
+    """
+
+    X: Array
+    y: Array = attrs.Factory(_empty)
+    y_ineq: Array = attrs.Factory(_empty)
+    S: Array = attrs.Factory(_empty)
+    Z: Array = attrs.Factory(_empty)
+    variables: Mapping[str, Array] = attrs.Factory(dict)
+    sigma: float = 1.0
+    cone_gap: float = 0.0
+
+    def __sub__(self, other: "Iterate") -> "Iterate":
+        pairs = zip(self.arrays(), other.arrays(), strict=True)
+        X, y, y_ineq, S, Z = (mine - theirs for mine, theirs in pairs)
+        return Iterate(X, y, y_ineq, S, Z)
+
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self.X, self.y, self.y_ineq, self.S, self.Z
+
+    def is_finite(self) -> bool:
+        return all(math.isfinite(x @ x) for x in (*self.arrays(), *self.variables.values()))
+
+
+@attrs.frozen
+class Residuals:
+    """The named terms of the relative KKT residual η, and the objectives in the user's sign.
+
+    `unitless` is the like of η without the 1 in its denominators, which hides tiny data.
+    """
+
+    terms: Mapping[str, float]
+    objective: float
+    dual_objective: float
+    gap: float
+    unitless: float = 0.0
+
+    @property
+    def eta(self) -> float:
+        values = self.terms.values()
+        return math.inf if any(map(math.isnan, values)) else max(values)
+
+    @property
+    def primal(self) -> float:
+        """The largest violation of a constraint on X."""
+        return max(self.terms.get(name, 0.0) for name in ("primal", "inequality", "cone", "box"))
+
+    @property
+    def dual(self) -> float:
+        return self.terms.get("dual", 0.0)

@@ -1,0 +1,230 @@
+"""A method as data: loading a spec and checking it against the registry."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import attrs
+
+from conesplit.specs.options import check_options, convert
+from conesplit.specs.registry import Registry, installed
+from conesplit.support.errors import InputError, require, unknown
+from conesplit.support.text import read_toml
+
+FORMAT_VERSION = 1
+
+# Options with these names hold components of their own.
+_NESTED = {"steps": "step", "projector": "projector", "linear_solver": "linear_solver"}
+_PHASE_KEYS = ("name", "when", "reductions", "steps", "controls")
+_KEYS = ("format_version", "description", "residual", "sigma", "blocks", "phases")
+
+
+@attrs.frozen
+class Entry:
+    """One use of a component. It is built if it is enabled and every condition in `when` holds."""
+
+    kind: str
+    use: str
+    options: Mapping[str, Any] = attrs.Factory(dict)
+    when: tuple[str, ...] = ()
+    enabled: bool = True
+
+    def to_table(self) -> dict[str, Any]:
+        table: dict[str, Any] = {"use": self.use}
+        table |= {"when": self.when} if self.when else {}
+        table |= {} if self.enabled else {"enabled": False}
+        return _plain(table | dict(self.options))
+
+
+@attrs.frozen
+class Phase:
+    """Steps that run together, with reductions and controls beyond the spec's own."""
+
+    name: str
+    when: tuple[str, ...]
+    reductions: tuple[Entry, ...]
+    steps: tuple[Entry, ...]
+    controls: tuple[Entry, ...]
+
+
+@attrs.frozen
+class Spec:
+    """A method with every name checked and every default filled in."""
+
+    name: str
+    description: str
+    residual: str
+    sigma: float
+    blocks: Mapping[str, Entry]
+    reductions: tuple[Entry, ...]
+    controls: tuple[Entry, ...]
+    phases: tuple[Phase, ...]
+
+    def to_table(self) -> dict[str, Any]:
+        """The spec as TOML data, from which `load_spec` gives it back."""
+        table: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        table |= attrs.asdict(self, recurse=False)
+        table["blocks"] = {name: entry.options for name, entry in self.blocks.items()}
+        table["phases"] = [
+            {key: value for key, value in attrs.asdict(phase, recurse=False).items() if value}
+            for phase in self.phases
+        ]
+        if len(self.phases) == 1 and table["phases"][0].keys() == {"name", "steps"}:
+            table["steps"] = table.pop("phases")[0]["steps"]
+        return _plain(table)
+
+
+Method: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Spec
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Entry):
+        return value.to_table()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def load_spec(
+    method: Method, overrides: Mapping[str, Any] | None = None, registry: Registry | None = None
+) -> Spec:
+    """Resolve a method's name, a TOML file or a mapping, and apply `--set` overrides to it."""
+    registry = registry or installed()
+    name, source = "custom", method.to_table() if isinstance(method, Spec) else method
+    if isinstance(source, str) and not (".toml" in source.lower() or "/" in source):
+        name, source = source, registry.get("method", source).factory
+    require(isinstance(source, str | PathLike | Mapping), "a method is a name, a file or a mapping")
+    if isinstance(source, Mapping):
+        spec = _resolve(source, name, registry)
+    else:
+        table = read_toml(source)
+        try:
+            spec = _resolve(table, Path(source).stem, registry)
+        except InputError as error:
+            raise InputError(error.cause, source) from None
+    if not overrides:
+        return spec
+    table = spec.to_table()
+    for key, value in overrides.items():
+        _override(table, key, value, registry)
+    return _resolve(table, spec.name, registry)
+
+
+def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
+    _check_keys(table, {*_KEYS, *_PHASE_KEYS} - {"when"}, "spec")
+    version = convert(table.get("format_version", FORMAT_VERSION), int, "format_version")
+    require(version == FORMAT_VERSION, f"this release cannot read spec format version {version}")
+    require(("steps" in table) != ("phases" in table), "a spec needs either steps or phases")
+    name = convert(table.get("name", name), str, "name")
+    sigma = convert(table.get("sigma", 1.0), float, "sigma")
+    require(0 < sigma < 1e300, "sigma must be positive and finite")
+    tables = _list(table.get("phases", [{"name": name, "steps": table.get("steps")}]), "phases")
+    phases = tuple(_phase(phase, registry) for phase in tables)
+    require(phases and len({p.name for p in phases}) == len(phases), "phases need distinct names")
+    blocks = table.get("blocks", {})
+    require(isinstance(blocks, Mapping), "blocks must be a table of tables")
+    require(all(isinstance(b, Mapping) for b in blocks.values()), "blocks must hold tables")
+    sources = [component.factory for component in registry.components("defaults")]
+    defaults = [s if isinstance(s, Mapping) else read_toml(s) for s in sources]
+    reductions = table.get("reductions", [r for d in defaults for r in d.get("reductions", [])])
+    controls = _entries("control", table.get("controls", []), registry)
+    implied = _entries("control", [c for d in defaults for c in d.get("controls", [])], registry)
+    standard = {control.use for control in implied}
+    first = [c for d in implied for c in [c for c in controls if c.use == d.use] or [d]]
+    return Spec(
+        name,
+        convert(table.get("description", ""), str, "description"),
+        convert(table.get("residual", "original"), Literal["original", "rescaled"], "residual"),
+        sigma,
+        {
+            b: resolve_entry("block", {**options, "use": b}, registry)
+            for b, options in blocks.items()
+        },
+        _entries("reduction", reductions, registry),
+        # The standard controls come first, so that they see each iterate as the steps left it.
+        (*first, *(control for control in controls if control.use not in standard)),
+        phases,
+    )
+
+
+def _phase(table: Any, registry: Registry) -> Phase:
+    require(isinstance(table, Mapping), "each phase must be a table")
+    _check_keys(table, set(_PHASE_KEYS), "phase")
+    require(table.get("steps"), "a method needs at least one step in each phase")
+    return Phase(
+        convert(table.get("name"), str, "a phase's name"),
+        _conditions(table.get("when", ()), registry),
+        _entries("reduction", table.get("reductions", []), registry),
+        _entries("step", table["steps"], registry),
+        _entries("control", table.get("controls", []), registry),
+    )
+
+
+def _check_keys(table: Mapping[str, Any], known: set[str], owner: str) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown(f"{owner} key", key, known)
+
+
+def _list(value: Any, what: str) -> Sequence[Any]:
+    require(isinstance(value, list | tuple), f"{what} must be a list, written [[{what}]]")
+    return value
+
+
+def _conditions(value: Any, registry: Registry) -> tuple[str, ...]:
+    conditions = convert(value, Sequence[str], "when")
+    for condition in conditions:
+        registry.get("condition", condition.removeprefix("not "))
+    return conditions
+
+
+def _entries(kind: str, values: Any, registry: Registry) -> tuple[Entry, ...]:
+    return tuple(resolve_entry(kind, value, registry) for value in _list(values, f"{kind}s"))
+
+
+def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
+    """Check a table, or a bare name, against the component that it uses."""
+    value = {"use": value} if isinstance(value, str) else _plain(value)
+    require(isinstance(value, dict) and "use" in value, f"each {kind} needs `use`, its name")
+    use = convert(value.pop("use"), str, "use")
+    when = _conditions(value.pop("when", ()), registry)
+    enabled = convert(value.pop("enabled", True), bool, "enabled")
+    optional = kind in ("step", "control", "reduction")
+    require(optional or (enabled and not when), f"{kind} {use!r} takes neither when nor enabled")
+    options = check_options(registry.get(kind, use).factory, value, f"{kind} {use!r}")
+    for key in options.keys() & _NESTED.keys():
+        resolve = _entries if key == "steps" else resolve_entry
+        options[key] = resolve(_NESTED[key], options[key], registry)
+    return Entry(kind, use, options, when, enabled)
+
+
+def _tables(node: Any, path: tuple[str, ...]) -> Iterator[tuple[dict[str, Any], set[str]]]:
+    """Every table under a node, with the prefixes by which an override may address it."""
+    if isinstance(node, dict):
+        names = [node.get("use")]
+        names += [path[1]] if len(path) == 2 and path[0] == "blocks" else []
+        yield node, {".".join(path), *filter(None, names)}
+    if isinstance(node, dict | list):
+        for key, item in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from _tables(item, (*path, str(key)))
+
+
+def _override(table: dict[str, Any], key: str, value: Any, registry: Registry) -> None:
+    """Set `option`, `component.option` or a full path such as `steps.1.tau`."""
+    prefix, _, option = key.rpartition(".")
+    block = prefix.removeprefix("blocks.")
+    if block in {component.name for component in registry.components("block")}:
+        table["blocks"].setdefault(block, {})
+    tables = list(_tables(table, ()))
+    if prefix or option in table:
+        targets = [node for node, prefixes in tables if prefix in prefixes]
+    else:
+        targets = [node for node, _ in tables if option in node]
+        owners = sorted({f"{node.get('use', 'blocks')}.{option}" for node in targets})
+        require(len(owners) < 2, f"{key!r} is ambiguous; write one of {', '.join(owners)}")
+    if not targets:
+        keys = {f"{node['use']}.{name}" for node, _ in tables if "use" in node for name in node}
+        raise unknown("setting", key, keys | {name for node, _ in tables for name in node})
+    for node in targets:
+        node[option] = value

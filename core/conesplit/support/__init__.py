@@ -1,0 +1,1 @@
+"""Errors, memory checks, text as people save it, and atomic writes."""

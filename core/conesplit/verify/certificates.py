@@ -1,0 +1,148 @@
+"""Verifying that a ray proves a problem infeasible or unbounded.
+
+A ray must pass two tests. In norm, it must rule out every solution up to 1/TOLERANCE times the
+size that the data suggest. Entry by entry, each of its errors must be within TOLERANCE of the
+terms that were summed to give that entry. The second test is unchanged by scaling rows, variables,
+the cost or the right-hand side, so no such scaling can make a large solution pass for none.
+"""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from conesplit.algebra.arrays import Array, norm, row_norms
+from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative
+from conesplit.model.iterate import Iterate
+from conesplit.model.problem import Problem
+from conesplit.verify.residuals import dual_value
+
+TOLERANCE = 1e-8
+# An objective below this share of the ray's size could be the work of rounding.
+_ROUNDING = 1e-10
+# A computed ray has noise where the true one is zero. Entries under each of these shares of the
+# largest are cleared in turn.
+_NOISE = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-1)
+_TINY = 1e-100
+
+
+@attrs.frozen(eq=False)
+class Certificate:
+    """A verified ray.
+
+    `infeasible`: A*y + S + Z = 0 with S in the dual cone, at dual objective 1.
+    `unbounded`: X is a feasible direction with ⟨C, X⟩ = −1, so the dual is infeasible.
+    """
+
+    status: Literal["infeasible", "unbounded"]
+    ray: Iterate
+
+
+def certify(problem: Problem, ray: Iterate) -> Certificate | None:
+    """The certificate that a ray amounts to, if any."""
+    if not ray.is_finite():
+        return None
+    return _infeasible(problem, ray) or _unbounded(problem, ray.X)
+
+
+def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
+    box, limits = problem.box, problem.limits
+    lengths, lengths_ineq = row_norms(problem.A), row_norms(problem.A_ineq)
+    # Every feasible X has ‖X‖ ≥ size, and dist(S, K*)·‖X‖ is at least the dual objective.
+    size = max(
+        _largest(problem.b, lengths),
+        _largest(limits.project(np.zeros_like(lengths_ineq)), lengths_ineq),
+        norm(box.project(np.zeros_like(ray.Z))) if box else 0.0,
+    )
+    weights = np.concatenate([lengths, lengths_ineq, np.ones_like(ray.Z)])
+    whole = np.concatenate([ray.y, limits.multipliers.project(ray.y_ineq), ray.Z])
+    for multipliers in _cleanings(whole, weights):
+        proof = _completed(problem, multipliers)
+        value = dual_value(problem, proof)
+        if (
+            value > _ROUNDING * size * (np.abs(multipliers) @ weights)
+            and value > TOLERANCE * (np.abs(problem.b) @ np.abs(proof.y))
+            and problem.space.dual_distance(proof.S) * size <= TOLERANCE * value
+            and _dual_holds_entrywise(problem, proof)
+        ):
+            X, y, y_ineq, S, Z = (part / value for part in proof.arrays())
+            return Certificate("infeasible", Iterate(X, y, y_ineq, S, Z))
+    return None
+
+
+def _completed(problem: Problem, multipliers: Array) -> Iterate:
+    """y, y_ineq and Z with the S that balances them. At a free variable only Z can do that."""
+    ends = np.cumsum([problem.b.size, problem.A_ineq.shape[0]])
+    proof = problem.origin()
+    proof.y, proof.y_ineq, Z = np.split(multipliers, ends)
+    balance = -problem.adjoint(proof)
+    if problem.box:
+        proof.Z[:] = Z
+        for cone, where in problem.space.groups:
+            if isinstance(cone, Free):
+                proof.Z[where] = balance[where]
+        proof.Z = problem.box.multipliers.project(proof.Z)
+    proof.S = balance - proof.Z
+    return proof
+
+
+def _dual_holds_entrywise(problem: Problem, proof: Iterate) -> bool:
+    terms = np.abs(proof.y) @ abs(problem.A) + np.abs(proof.y_ineq) @ abs(problem.A_ineq)
+    terms += np.abs(proof.Z)
+    S = np.where(np.abs(proof.S) > TOLERANCE * terms, proof.S, 0.0)
+    return all(
+        cone.dual_distance(_relative(cone, S[where], terms[where])) <= TOLERANCE
+        for cone, where in problem.space.groups
+    )
+
+
+def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
+    if box := problem.box:
+        direction = direction + box.multipliers.project(-direction)
+    A, A_ineq, size = problem.A, problem.A_ineq, norm(problem.C)
+    lengths = np.append(row_norms(A), row_norms(A_ineq))
+    for X in _cleanings(direction, np.ones_like(direction)):
+        descent = -float(problem.C @ X)
+        escape = np.append(A @ X, problem.limits.multipliers.project(-(A_ineq @ X)))
+        if (
+            descent > _ROUNDING * size * norm(X)
+            and descent > TOLERANCE * (np.abs(problem.C) @ np.abs(X))
+            and _largest(escape, lengths) * size <= TOLERANCE * descent
+            and problem.space.distance(X) * size <= TOLERANCE * descent
+            and _primal_holds_entrywise(problem, X, escape)
+        ):
+            return Certificate("unbounded", attrs.evolve(problem.origin(), X=X / descent))
+    return None
+
+
+def _primal_holds_entrywise(problem: Problem, X: Array, escape: Array) -> bool:
+    sizes = np.abs(X)
+    terms = np.append(abs(problem.A) @ sizes, abs(problem.A_ineq) @ sizes)
+    return bool((np.abs(escape) <= TOLERANCE * terms).all()) and all(
+        cone.distance(_relative(cone, X[where], sizes[where])) <= TOLERANCE
+        for cone, where in problem.space.groups
+    )
+
+
+def _cleanings(x: Array, weights: Array) -> Iterator[Array]:
+    """x with its largest entry at 1, and then with more and more of its small entries cleared."""
+    x = x / max(np.abs(x).max(initial=0.0), _TINY)
+    yield x
+    sizes = np.abs(x) * weights
+    for share in _NOISE:
+        if (small := (sizes < share * sizes.max()) & (x != 0) & (weights > 0)).any():
+            yield (x := np.where(small, 0.0, x))
+
+
+def _relative(cone: Cone, blocks: Array, sizes: Array) -> Array:
+    """A stack of blocks under the map of the cone onto itself that brings `sizes` to 1."""
+    sizes = np.maximum(sizes, _TINY)
+    if isinstance(cone, PSD):
+        roots = np.sqrt(sizes[:, cone.index(*np.diag_indices(cone.size))])
+        return cone.pack(cone.unpack(blocks) / (roots[:, :, None] * roots[:, None]))
+    return blocks / (sizes if isinstance(cone, Free | Nonnegative) else sizes.max(1, keepdims=True))
+
+
+def _largest(values: Array, lengths: Array) -> float:
+    return float((np.abs(values[lengths > 0]) / lengths[lengths > 0]).max(initial=0.0))

@@ -1,0 +1,61 @@
+"""What the reductions share."""
+
+import numpy as np
+from scipy import sparse
+
+from conesplit import PSD, Box, Cone, Free, Hermitian, Nonnegative, Problem, SecondOrder, Space
+from conesplit.plugin import Array, Sparse
+
+SELF_DUAL = Nonnegative | SecondOrder | PSD
+
+
+def is_declared(problem: Problem) -> bool:
+    """Whether the problem's class vouches for this very form, which a presolve would spoil."""
+    structure = problem.structure
+    return bool(structure.face or structure.easy_sets or structure.gram_inverse)
+
+
+def coordinates_of(space: Space, kind: type[Cone]) -> Array:
+    """A mask of the coordinates that belong to cones of one kind."""
+    mask = np.zeros(space.dimension, dtype=bool)
+    for cone, where in space.groups:
+        mask[where] = isinstance(cone, kind)
+    return mask
+
+
+def selection(columns: Array, width: int, values: Array | float = 1.0) -> Sparse:
+    """The matrix whose row k holds `values[k]` at `columns[k]`, and nothing else."""
+    data = np.full(columns.size, values, dtype=float), columns, np.arange(columns.size + 1)
+    return sparse.csr_array(data, shape=(columns.size, width))
+
+
+def vector_cones(free: int, nonnegative: int) -> list[Cone]:
+    """A free and a nonnegative block, of those sizes that are not zero."""
+    return [kind(int(n)) for kind, n in [(Free, free), (Nonnegative, nonnegative)] if n]
+
+
+def entries(cone: PSD) -> tuple[Array, Array]:
+    """The row and the column of each packed coordinate of a block."""
+    i, j = np.triu_indices(cone.size)
+    if isinstance(cone, Hermitian):
+        return np.append(i, i[i < j]), np.append(j, j[i < j])
+    return i, j
+
+
+class Sides:
+    """A box as the constraints D x = r on its `fixed` entries, followed by D x ≥ r on the rest."""
+
+    def __init__(self, box: Box) -> None:
+        equal = box.lower == box.upper
+        masks = equal, ~equal & (box.lower > -np.inf), ~equal & (box.upper < np.inf)
+        fixed, lower, upper = map(np.flatnonzero, masks)
+        signs = np.repeat([1.0, -1.0], [fixed.size + lower.size, upper.size])
+        self.D = selection(np.concatenate([fixed, lower, upper]), equal.size, signs)
+        self.r = np.concatenate([box.lower[fixed], box.lower[lower], -box.upper[upper]])
+        self.fixed, self.open = fixed.size, lower.size + upper.size
+
+    def multipliers(self, z: Array) -> Array:
+        """The u with D*u = z that is nonnegative on the inequalities."""
+        u = self.D @ z
+        u[self.fixed :] = np.maximum(u[self.fixed :], 0.0)
+        return u

@@ -1,0 +1,112 @@
+"""Solving the dual form, when a problem is really a system of matrix inequalities."""
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from conesplit import Box, Free, Nonnegative, Problem
+from conesplit.plugin import Array, Context, Iterate, row_norms
+from conesplit_plugins.reductions.common import (
+    SELF_DUAL,
+    Sides,
+    coordinates_of,
+    is_declared,
+    selection,
+    vector_cones,
+)
+
+# A row is not divided by an entry under this share of its length.
+_PIVOT = 1e-12
+
+
+def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
+    """Replaces a problem by its dual if that has fewer rows, or `always`.
+
+    A cone variable that appears in just one equality is a slack, which that row defines. The dual
+    has a row for each other variable. It is considered if there are free variables, or if all the
+    PSD and second-order variables are slacks.
+    """
+    problem, cones = context.problem, set(context.problem.space.cones)
+    if is_declared(problem) or problem.G is not None:
+        return None
+    if not all(isinstance(cone, SELF_DUAL | Free) for cone in cones):
+        return None
+    rows, size = problem.b.size + problem.A_ineq.shape[0], problem.space.dimension
+    if not always and size - problem.b.size >= rows:
+        return None
+    free = coordinates_of(problem.space, Free)
+    curved = ~free & ~coordinates_of(problem.space, Nonnegative)
+    defining, slacks = _slacks(problem, free, curved)
+    variables, equalities = size - slacks.size, problem.b.size - slacks.size
+    natural = free.any() or curved[slacks].sum() == curved.sum()
+    smaller = variables + max(equalities - free.sum(), 0) < rows
+    if not (always or (natural and smaller and variables and not _bounded(problem, curved))):
+        return None
+    context.note(f"solving the dual form, which has {variables} rows in place of {rows}")
+    return Dualise(problem, defining, slacks)
+
+
+class Dualise:
+    """With the slacks eliminated X = X₀ + P x, and all constraints read M X − r ∈ K′*.
+
+    The dual is: minimise ⟨M X₀ − r, X′⟩ subject to (M P)* X′ = P* C and X′ ∈ K′. Its y is −x, and
+    X′ lists S and then the multipliers of the other equalities, the inequalities and the bounds.
+    """
+
+    def __init__(self, old: Problem, defining: Array, slacks: Array) -> None:
+        self._old, self._defining, self._slacks, n = old, defining, slacks, old.space.dimension
+        self._conic = conic = np.flatnonzero(~coordinates_of(old.space, Free))
+        self._variables = variables = np.delete(np.arange(n), slacks)
+        self._others = others = np.delete(np.arange(old.b.size), defining)
+        self._pivots = old.A[defining][:, slacks].diagonal()
+        place = selection(slacks, n, 1 / self._pivots).T
+        self._P = P = selection(variables, n).T - place @ old.A[defining][:, variables]
+        self._start = start = place @ old.b[defining]
+        box, b = old.box or Box.unbounded(n), old.b[others]
+        pairs = zip(attrs.astuple(old.limits), attrs.astuple(box), strict=True)
+        self._sides = sides = Sides(Box(*(np.concatenate([b, *pair]) for pair in pairs)))
+        rows = sides.D @ sparse.vstack([old.A[others], old.A_ineq, sparse.eye_array(n)])
+        self._M = M = sparse.vstack([selection(conic, n), rows], format="csr")
+        cones = [cone for cone in old.space.cones if not isinstance(cone, Free)]
+        self._r = np.append(np.zeros(conic.size), sides.r)
+        self.problem = Problem(
+            cones + vector_cones(sides.fixed, sides.open),
+            M @ start - self._r,
+            (M @ P).T,
+            old.C @ P,
+            maximise=not old.maximise,
+            offset=old.reported(old.C @ start),
+        )
+
+    def forward(self, point: Iterate) -> Iterate:
+        u = self._sides.multipliers(np.concatenate([point.y[self._others], point.y_ineq, point.Z]))
+        X, S = np.append(point.S[self._conic], u), self._M @ point.X - self._r
+        S[self._conic.size :][: self._sides.fixed] = 0.0
+        y, sigma = -point.X[self._variables], 1 / point.sigma
+        return Iterate(X, y, y[:0], S, np.zeros_like(X), sigma=sigma, cone_gap=point.cone_gap)
+
+    def backward(self, point: Iterate) -> Iterate:
+        old, conic = self._old, self._conic
+        X, S, y = self._start - self._P @ point.y, np.zeros_like(old.C), np.zeros_like(old.b)
+        # The dual's S is inside the cone, where the slacks that its y defines need not be.
+        X[conic], S[conic] = point.S[: conic.size], point.X[: conic.size]
+        ends = np.cumsum([self._others.size, old.A_ineq.shape[0]])
+        y[self._others], y_ineq, Z = np.split(point.X[conic.size :] @ self._sides.D, ends)
+        rest = old.C - S - Z - old.inequalities.adjoint(y_ineq)
+        y[self._defining] = rest[self._slacks] / self._pivots
+        return Iterate(X, y, y_ineq, S, Z, sigma=1 / point.sigma, cone_gap=point.cone_gap)
+
+
+def _slacks(problem: Problem, free: Array, curved: Array) -> tuple[Array, Array]:
+    """Rows that have a slack, and that slack: one from a curved cone where there is a choice."""
+    A = problem.A.tocoo()
+    single = (np.bincount(A.col, minlength=free.size) == 1) & ~free
+    alone = np.flatnonzero(single[A.col] & (abs(A.data) > _PIVOT * row_norms(problem.A)[A.row]))
+    alone = alone[np.lexsort([-np.abs(A.data[alone]), ~curved[A.col[alone]]])]
+    rows, first = np.unique(A.row[alone], return_index=True)
+    return rows, A.col[alone[first]]
+
+
+def _bounded(problem: Problem, coordinates: Array) -> bool:
+    box = problem.box
+    return bool(box and (np.isfinite(box.lower) | np.isfinite(box.upper))[coordinates].any())

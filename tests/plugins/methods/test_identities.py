@@ -1,0 +1,231 @@
+"""The papers' propositions, against dense formulas written out here."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.linalg import inv, norm
+
+import conesplit
+from conesplit import BlockProblem, CompositeProblem, Result
+from conesplit.engine.context import Context
+from conesplit.engine.stage import Stage
+from conesplit.plugin import ProxBlock
+from conesplit_plugins.blocks import LinearBlock
+from reference import planted
+
+seeds = st.integers(0, 9999)
+
+
+def staged(form, *steps, sigma=1.0):
+    """The state of some steps on a form as it stands, and a function that advances it."""
+    spec = conesplit.load_spec({"steps": steps})
+    stage = Stage(spec.phases[0], Context(form, spec=spec))
+    state = stage.enter(None, sigma)
+    return state, stage.steps, lambda: [step.advance(state) for step in stage.steps]
+
+
+def sweep(*order, **options):
+    return {"use": "sweep", "order": order, **options}
+
+
+def orthant(size):
+    return ProxBlock(lambda v, t: np.maximum(v, 0), size)
+
+
+def test_the_counterexample_of_chen_he_ye_and_yuan():
+    columns = {"1": [1, 1, 1], "2": [1, 1, 2], "3": [1, 2, 2]}
+    problem = BlockProblem({name: LinearBlock([B]) for name, B in columns.items()}, np.zeros(3))
+    figures = dict.fromkeys(["objective", "dual_objective", "eta", "gap", "seconds"], 0.0)
+    variables = {name: np.ones(1) for name in columns}
+    start = Result(
+        status="", method="", iterations=0, X=(np.ones(3),), variables=variables, **figures
+    )
+
+    def solve(*order):
+        spec = {"steps": [sweep(*order), {"use": "multiplier", "tau": 1}]}
+        return conesplit.solve(problem, spec, warm_start=start, max_iterations=3000, tol=1e-9)
+
+    direct, convergent = solve("1", "2", "3"), solve("1", "3", "2", "3")
+    assert direct.status == "iteration_limit"
+    assert direct.history[-1].dual > 1e20
+    assert convergent.status == "solved"
+    assert max(norm(w) for w in (*convergent.variables.values(), *convergent.X)) < 1e-7
+
+
+@given(seeds, st.floats(0.1, 5), st.floats(0.5, 1.6))
+def test_spadmm3c_and_spadmm2s_give_the_same_iterates(seed, sigma, tau):
+    """Proposition 3.2 of Sun, Toh and Yang (2015), with a semi-proximal second block."""
+    problem, _ = planted(seed, equalities=4, inequalities=5)
+    problem = problem.replace(limits=conesplit.Box(-np.arange(5), np.full(5, np.inf)))
+    order = sweep("cone", "equality", "inequality", "equality", prepare="equality")
+    state, _, advance = staged(problem, order, {"use": "multiplier", "tau": tau}, sigma=sigma)
+    H, G, c, low = problem.A.toarray(), problem.A_ineq.toarray(), problem.C, problem.limits.lower
+    b_bar, Q = H.T @ inv(H @ H.T) @ problem.b, np.eye(c.size) - H.T @ inv(H @ H.T) @ H
+    rho = state.blocks["inequality"].rho
+    assert rho == pytest.approx(norm(G, 2) ** 2, rel=1e-3)
+    y, z, lam = np.zeros(c.size), np.zeros(5), np.zeros(c.size)
+    for _ in range(6):
+        # With the proximal terms the Hessians are σI and σρI: each step is a projected gradient.
+        y = problem.space.project(y - (b_bar + lam) / sigma - Q @ (y + G.T @ z - c))
+        z = np.maximum(
+            z - (G @ (b_bar + lam + sigma * Q @ (y + G.T @ z - c)) - low) / (sigma * rho), 0
+        )
+        lam = lam + tau * sigma * Q @ (y + G.T @ z - c)
+        advance()
+        for ours, theirs in [
+            (state.w["cone"], y),
+            (state.w["inequality"], z),
+            (state.X, b_bar + lam),
+        ]:
+            np.testing.assert_allclose(ours, theirs, atol=1e-7)
+
+
+class Erring:
+    """A linear solver that leaves given errors in the gradient."""
+
+    def __init__(self, B, errors):
+        self.inverse, self.errors = inv(B @ B.T), iter(errors)
+
+    def solve(self, r, start=None, tol=0.0):
+        return self.inverse @ (r + next(self.errors)), 0.0
+
+
+@given(seeds)
+def test_the_sgs_sweep_is_a_proximal_step_errors_included(seed):
+    """Proposition 2.3 of Sun, Toh and Yang (2016), with p the indicator of the orthant."""
+    rng, n = np.random.default_rng(seed), 6
+    maps = {"2": rng.standard_normal((2, n)), "3": rng.standard_normal((2, n))}
+    (hat, plus), b = 0.1 * rng.standard_normal((2, 2, 2)), rng.standard_normal((2, 2))
+    blocks = {"1": orthant(n)} | {
+        name: LinearBlock(B, b[k], Erring(B, [hat[k], plus[k]]))
+        for k, (name, B) in enumerate(maps.items())
+    }
+    c = rng.standard_normal(n)
+    state, _, advance = staged(BlockProblem(blocks, c), {"use": "sgs", "order": list(blocks)})
+    for w in state.w.values():
+        w[:] = rng.random(w.size)
+    state.refresh()
+    y = np.concatenate([state.w[name] for name in blocks])
+    advance()
+    x = np.concatenate([state.w[name] for name in blocks])
+
+    B, part = np.vstack([np.eye(n), *maps.values()]), np.repeat([1, 2, 3], [n, 2, 2])
+    Q, (hat, plus, b) = B @ B.T, (np.r_[np.zeros(n), v.ravel()] for v in (hat, plus, b))
+    U, D = Q * (part[:, None] < part), Q * (part[:, None] == part)
+    error = plus + U @ inv(D) @ (plus - hat)
+    gradient = Q @ x - (B @ c + b) + U @ inv(D) @ U.T @ (x - y) - error
+    np.testing.assert_allclose(np.minimum(x[:n], gradient[:n]), 0, atol=1e-9)
+    np.testing.assert_allclose(gradient[n:], 0, atol=1e-9)
+
+
+def assert_hpe_inequality(step, v, d, epsilon, weights):
+    def excess(lam):
+        left = sum(w * norm(lam * vi + di) ** 2 for w, vi, di in zip(weights, v, d, strict=True))
+        size = sum(w * norm(di) ** 2 for w, di in zip(weights, d, strict=True))
+        return (left + 2 * lam * epsilon) / size - step.relative**2
+
+    assert step.step >= step.trial
+    assert excess(step.trial) <= 1e-9
+    assert excess(step.step) <= 1e-9 < excess(1.001 * step.step)
+
+
+@given(seeds, st.floats(0.2, 5), st.integers(1, 3))
+def test_the_hpe_inequality_holds_at_the_largest_step(seed, sigma, terms):
+    rng, theta = np.random.default_rng(seed), sigma**2
+    M, target, tops = (
+        rng.standard_normal((5, 5)),
+        rng.standard_normal(5),
+        rng.standard_normal((terms, 5)),
+    )
+    proxes = [lambda v, t: np.sign(v) * np.maximum(abs(v) - 0.1 * t, 0)]
+    proxes += [lambda v, t, top=top: np.minimum(v, top) for top in tops]
+    form = CompositeProblem(5, lambda x: M.T @ (M @ x - target), norm(M, 2) ** 2, proxes)
+    state, (step,), advance = staged(form, {"use": "extragradient", "first": "h1"}, sigma=sigma)
+    for _ in range(5):
+        x, y = step.x.copy(), [-step.w[name] for name in step.others]
+        advance()
+        lam = step.trial  # Algorithm 1, as its box states it
+        x_tilde = proxes[0](x - lam * theta * (form.gradient(x) + sum(y)), lam * theta)
+        dy = [
+            lam * x_tilde - lam * h(yi / lam + x_tilde, 1 / lam)
+            for h, yi in zip(proxes[1:], y, strict=True)
+        ]
+        v = [(x - x_tilde) / lam + theta * sum(dy), *(-change / lam for change in dy)]
+        epsilon = form.lipschitz / 2 * norm(x_tilde - x) ** 2
+        assert_hpe_inequality(step, v, [x_tilde - x, *dy], epsilon, [1 / theta] + [1] * terms)
+        np.testing.assert_allclose(state.X, x_tilde, atol=1e-10)
+        np.testing.assert_allclose(step.x, x - step.step * v[0], atol=1e-10)
+
+
+@given(seeds, st.floats(0.2, 5))
+def test_the_hpe_inequality_in_standard_form(seed, sigma):
+    problem, _ = planted(seed)
+    _, (step,), advance = staged(problem, "standard-extragradient", sigma=sigma)
+    A, b, c, theta = problem.A.toarray(), problem.b, problem.C, sigma**2
+    U = theta * A @ A.T
+    np.testing.assert_allclose(step.w["equality"], np.linalg.lstsq(A.T, c)[0], atol=1e-9)
+    for _ in range(5):
+        x, y = step.x.copy(), step.w["equality"].copy()
+        advance()
+        y_tilde = y - step.trial * inv(U) @ (A @ x - b)
+        x_tilde = problem.space.project(x - step.trial * (c - A.T @ y_tilde))
+        v = [(x - x_tilde) / step.trial, A.T @ inv(U) @ (A @ x_tilde - b)]
+        assert_hpe_inequality(step, v, [x_tilde - x, A.T @ (y_tilde - y)], 0.0, [1, theta])
+
+
+@given(seeds, st.floats(0.2, 5))
+def test_the_majorisation_and_the_descent_of_msncg(seed, sigma):
+    """Eq. 13 of Yang, Sun and Toh (2015): Φ ≤ Ψₗ with equality at step l, so that Φ falls."""
+    rng, (problem, _) = np.random.default_rng(seed), planted(seed)
+    problem = problem.replace(box=conesplit.Box(np.zeros(21), np.full(21, np.inf)))
+    problem = problem.replace(b=problem.A @ problem.space.pack([np.eye(6) + 0.1]))
+    state, _, advance = staged(problem, "newton", sweep("box"), sigma=sigma)
+
+    def phi(y, S):
+        return (
+            -problem.b @ y + sigma / 2 * norm(np.maximum(problem.A.T @ y + S - problem.C, 0)) ** 2
+        )
+
+    def psi(y, S, Z):
+        return -problem.b @ y + sigma / 2 * norm(problem.A.T @ y + S + Z - problem.C) ** 2
+
+    advance()
+    for _ in range(3):
+        y, S, Z = (state.w[name].copy() for name in ("equality", "cone", "box"))
+        assert psi(y, S, Z) == pytest.approx(phi(y, S))
+        elsewhere = y + rng.standard_normal(5), S + rng.standard_normal(21)
+        assert phi(*elsewhere) <= psi(*elsewhere, Z) + 1e-9
+        advance()
+        after = state.w["equality"], state.w["cone"]
+        assert phi(*after) - 1e-9 <= psi(*after, Z) <= psi(y, S, Z) + 1e-9
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_abcd_meets_its_rate(seed):
+    """Theorem 3.1 of Sun, Toh and Yang (2016): F(xᵏ) − F* ≤ 2‖x⁰ − x*‖²_H/(k + 1)²."""
+    problem = planted(seed, box=True)[0].least_squares()
+    steps = [sweep("box"), {"use": "sgs", "order": ["cone", "equality"]}]
+    state, _, advance = staged(problem, {"use": "nesterov", "restart": False, "steps": steps})
+    best = conesplit.solve(problem, tol=1e-10)
+    S, image = problem.space.pack(best.S), problem.A.T @ best.y
+    distance = (
+        norm(S + image) ** 2 + norm(np.linalg.pinv(problem.A.toarray()) @ (problem.A @ S)) ** 2
+    )
+    for k in range(1, 80):
+        advance()
+        y, Z = state.w["equality"], state.w["box"]
+        X = problem.G + problem.A.T @ y + state.w["cone"] + Z
+        F = -problem.b @ y - problem.box.support(Z) + (X @ X - problem.G @ problem.G) / 2
+        assert -1e-6 <= F + best.objective <= 2 * distance / (k + 1) ** 2 + 1e-6
+
+
+def test_a_long_step_shrinks_to_the_safe_one_when_the_changes_are_not_summable():
+    blocks = {"1": LinearBlock([[1.0, 0.0]]), "2": orthant(2)}
+    multiplier = {"use": "multiplier", "tau": 1.95}
+    for c, expected in ([1.0, -1.0], 1.618), ([1.0, 1.0], 1.95):  # infeasible, and solved at once
+        _, (_, step), advance = staged(BlockProblem(blocks, c), sweep("1", "2"), multiplier)
+        for _ in range(60):
+            advance()
+        assert step.tau == expected
