@@ -5,15 +5,16 @@ This module holds what is needed to state and solve a problem. Plugins build on 
 
 from conesplit.algebra.box import Box
 from conesplit.algebra.cones import PSD, Cone, Free, Hermitian, Nonnegative, SecondOrder
+from conesplit.algebra.operators import Operator
 from conesplit.algebra.space import Space
 from conesplit.engine.reading import read
 from conesplit.engine.result import Result
 from conesplit.engine.settings import Progress, Settings
 from conesplit.engine.solver import Solver, solve
 from conesplit.engine.storage import load_result, save_result
-from conesplit.model.forms import BlockProblem, CompositeProblem
-from conesplit.model.matrices import sdp
+from conesplit.model.general import BlockProblem, CompositeProblem
 from conesplit.model.problem import Problem
+from conesplit.model.sdp import sdp
 from conesplit.specs.registry import Registry
 from conesplit.specs.spec import load_spec
 from conesplit.support.errors import InputError
@@ -28,6 +29,7 @@ __all__ = [
     "Hermitian",
     "InputError",
     "Nonnegative",
+    "Operator",
     "Problem",
     "Progress",
     "Registry",

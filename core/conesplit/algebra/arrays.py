@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from conesplit.support.errors import InputError
+
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_array
 
@@ -16,7 +18,8 @@ def norm(x: Array) -> float:
     return math.sqrt(x @ x)
 
 
-def row_norms(A: Sparse) -> Array:
-    """The Euclidean norm of each row."""
-    rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
-    return np.sqrt(np.bincount(rows, A.data**2, minlength=A.shape[0]))
+def real_vector(value: Any) -> Array:
+    try:
+        return np.asarray(value).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected a vector of real numbers: {error}") from None

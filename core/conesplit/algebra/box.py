@@ -66,6 +66,11 @@ class Box:
         out = np.maximum(x, self.lower, out=out)
         return np.minimum(out, self.upper, out=out)
 
+    def support_function(self, z: Array) -> float:
+        """max ⟨z, x⟩ over the box."""
+        allowed = np.array_equal(self.multipliers.project(-z), -z)
+        return -self.support(-z) if allowed else np.inf
+
     def support(self, z: Array) -> float:
         """min ⟨z, x⟩ over the box, which is −δ*(−z), for z among the `multipliers`."""
         lower, upper = self.finite

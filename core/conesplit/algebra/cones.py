@@ -1,26 +1,38 @@
 """Cones, their packed coordinates and their exact reference projections.
 
-Packing is an isometry: ⟨X, Y⟩ is the dot product of the packed vectors. Every method here also
-takes a stack of points, with the coordinates on the last axes.
+Packing is an isometry: ⟨X, Y⟩ is the dot product of the packed vectors. The built-in cones also
+take a stack of points, with the coordinates on the last axes.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from functools import cached_property
 from numbers import Integral
+from types import UnionType
+from typing import TypeGuard, TypeVar
 
 import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
+from conesplit.algebra.foreign import maps_rows, parameters, remembered
 from conesplit.support.errors import require
 
 ROOT2 = math.sqrt(2)
 
+Kind = TypeVar("Kind", bound="Cone")
 
-@attrs.frozen
+
+@attrs.frozen(eq=False)
 class Cone(ABC):
-    """A closed convex cone. A new one needs a size and a projection."""
+    """A closed convex cone. A new one needs a size and a projection.
+
+    It may add `linearise(x)`, which gives Π(x) and a map that applies its Jacobian, and a packing
+    of its own: `dimension`, `shape`, `pack` and `unpack`. Two cones are equal if their class and
+    all their attributes are.
+    """
 
     size: int
 
@@ -29,6 +41,12 @@ class Cone(ABC):
             isinstance(self.size, Integral) and self.size > 0,
             f"a cone's size must be a positive integer, not {self.size!r}",
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cone) and identity(self) == identity(other)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.size))
 
     @property
     def dimension(self) -> int:
@@ -48,18 +66,21 @@ class Cone(ABC):
 
     @abstractmethod
     def project(self, x: Array) -> Array:
-        """The nearest point of the cone."""
+        """The nearest point of the cone, for one packed vector or for a stack of them as rows.
+
+        It is enough to write it for either: `project_rows` finds out which it takes.
+        """
 
     def distance(self, x: Array) -> float:
         """The distance from x to the cone."""
-        return float(np.linalg.norm(x - self.project(x)))
+        return float(np.linalg.norm(x - project_rows(self, x)))
 
     def dual_distance(self, s: Array) -> float:
         """The distance from s to the dual cone, ‖Π(−s)‖."""
-        return float(np.linalg.norm(self.project(-s)))
+        return float(np.linalg.norm(project_rows(self, -s)))
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Free(Cone):
     """All of ℝⁿ."""
 
@@ -67,7 +88,7 @@ class Free(Cone):
         return x.copy()
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Nonnegative(Cone):
     """{x : x ≥ 0}."""
 
@@ -75,7 +96,7 @@ class Nonnegative(Cone):
         return np.maximum(x, 0.0)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class SecondOrder(Cone):
     """{(t, u) : ‖u‖ ≤ t}, with t first."""
 
@@ -87,7 +108,7 @@ class SecondOrder(Cone):
         return np.concatenate([(high + low) / 2, shrink * u], axis=-1)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class PSD(Cone):
     """Real symmetric positive semidefinite matrices of order `size`.
 
@@ -135,13 +156,15 @@ class PSD(Cone):
         return self.pack((Q * np.maximum(values, 0.0)[..., None, :]) @ Q.conj().swapaxes(-1, -2))
 
     def distance(self, x: Array) -> float:
+        if not is_standard(self):
+            return Cone.distance(self, x)
         return float(np.linalg.norm(np.minimum(np.linalg.eigvalsh(self.unpack(x)), 0.0)))
 
     def dual_distance(self, s: Array) -> float:
-        return self.distance(s)
+        return self.distance(s) if is_standard(self) else Cone.dual_distance(self, s)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Hermitian(PSD):
     """Complex Hermitian positive semidefinite matrices of order `size`.
 
@@ -167,3 +190,43 @@ class Hermitian(PSD):
         point.imag[..., i, j] = imaginary / ROOT2
         point.imag[..., j, i] = -imaginary / ROOT2
         return point
+
+
+_STANDARD = Hermitian, PSD, SecondOrder, Nonnegative, Free
+
+
+def is_standard(cone: Cone, kind: type[Kind] | UnionType | None = None) -> TypeGuard[Kind]:
+    """Whether a cone is a built-in one, of some kind if that is given.
+
+    Unlike `isinstance`, this is false for a subclass with a projection or a packing of its own, to
+    which nothing that is known of its parent need apply.
+    """
+    return isinstance(cone, kind or Cone) and _inherits_geometry(type(cone))
+
+
+@functools.cache
+def _inherits_geometry(cls: type) -> bool:
+    parent = next((base for base in _STANDARD if issubclass(cls, base)), None)
+    names = "project", "pack", "unpack", "dimension", "shape"
+    return parent is not None and all(getattr(cls, n) is getattr(parent, n) for n in names)
+
+
+def identity(cone: Cone) -> Hashable:
+    """A key that two cones share only if they are the same set. A subclass's == may say less."""
+    return (type(cone), cone.size) if is_standard(cone) else (type(cone), parameters(cone))
+
+
+def project_rows(cone: Cone, x: Array) -> Array:
+    """The projection of a vector or of each row of a stack, whichever `cone.project` takes."""
+    if is_standard(cone):
+        return cone.project(x)
+    rows = np.array(x, dtype=float, ndmin=2)
+    images = cone.project(rows) if takes_stacks(cone) else [cone.project(row) for row in rows]
+    return np.reshape(images, np.shape(x))
+
+
+def takes_stacks(cone: Cone) -> bool:
+    """Whether `cone.project` is right for a stack of vectors."""
+    if is_standard(cone):
+        return True
+    return remembered(cone, lambda: maps_rows(cone.project, cone.dimension, type(cone).__name__))

@@ -1,14 +1,14 @@
 """A product of cones, laid out block after block in one real vector."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from conesplit.algebra.arrays import Array
-from conesplit.algebra.cones import Cone
+from conesplit.algebra.cones import Cone, identity, is_standard, project_rows
 from conesplit.support.errors import require
 from conesplit.support.memory import require_memory
 
@@ -38,10 +38,10 @@ class Space:
     @cached_property
     def groups(self) -> list[tuple[Cone, Array]]:
         """Each distinct cone with the coordinates of its blocks, one block a row, for batching."""
-        starts: dict[Cone, list[int]] = {}
+        found: dict[Hashable, tuple[Cone, list[int]]] = {}
         for cone, where in self:
-            starts.setdefault(cone, []).append(where.start)
-        return [(c, np.add.outer(first, np.arange(c.dimension))) for c, first in starts.items()]
+            found.setdefault(identity(cone), (cone, []))[1].append(where.start)
+        return [(c, np.add.outer(starts, np.arange(c.dimension))) for c, starts in found.values()]
 
     def pack(self, blocks: Sequence[Array]) -> Array:
         pairs = zip(self.cones, blocks, strict=True)
@@ -54,11 +54,17 @@ class Space:
         """The exact projection onto K."""
         point = np.empty_like(x)
         for cone, where in self.groups:
-            point[where] = cone.project(x[where])
+            point[where] = project_rows(cone, x[where])
         return point
 
     def distance(self, x: Array) -> float:
-        return math.hypot(*(cone.distance(x[where]) for cone, where in self.groups))
+        return math.hypot(*(distance(cone, x[where]) for cone, where in self.groups))
 
     def dual_distance(self, s: Array) -> float:
-        return math.hypot(*(cone.dual_distance(s[where]) for cone, where in self.groups))
+        return math.hypot(*(distance(cone, s[where], dual=True) for cone, where in self.groups))
+
+
+def distance(cone: Cone, x: Array, *, dual: bool = False) -> float:
+    """The distance of a stack from a cone or its dual, which only a built-in one may shorten."""
+    rules = type(cone) if is_standard(cone) else Cone
+    return rules.dual_distance(cone, x) if dual else rules.distance(cone, x)

@@ -10,14 +10,18 @@ from typing import Any, TypeVar
 import attrs
 
 from conesplit.algebra.arrays import Sparse
-from conesplit.engine.protocols import Block, Reduction
+from conesplit.algebra.digests import operator_data
+from conesplit.algebra.operators import Operator
+from conesplit.engine.contracts import require_members, unmet
+from conesplit.engine.protocols import Reduction
 from conesplit.engine.settings import Settings
-from conesplit.model.forms import Form
+from conesplit.model.blocks import Block
+from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate
-from conesplit.model.problem import Problem
+from conesplit.model.problem import Problem, conic
 from conesplit.specs.registry import Registry, installed
 from conesplit.specs.spec import Entry, Spec, resolve_entry
-from conesplit.support.errors import InputError, require, unknown
+from conesplit.support.errors import require
 
 T = TypeVar("T")
 
@@ -54,14 +58,21 @@ class Context:
 
     @property
     def problem(self) -> Problem:
-        if not isinstance(self.form, Problem):
-            raise InputError(f"this method needs a conic Problem, not a {type(self.form).__name__}")
-        return self.form
+        return conic(self.form, "this method")
 
     def build(self, entry: Entry, *arguments: Any) -> Any:
-        """The component that an entry names."""
+        """The component that an entry names. A reduction whose `needs` fail stands aside."""
         entry = resolve_entry(entry.kind, entry, self.registry)
-        return self.registry.get(entry.kind, entry.use).factory(self, *arguments, **entry.options)
+        factory = self.registry.get(entry.kind, entry.use).factory
+        for need in getattr(factory, "needs", ()):
+            if not self.holds([need]):
+                if entry.kind == "reduction":
+                    return None
+                raise unmet(entry, need, self.registry)
+        built = factory(self, *arguments, **entry.options)
+        if built is not None:
+            require_members(entry, built)
+        return built
 
     def build_all(self, entries: Iterable[Entry]) -> list[Any]:
         """The components of those entries that apply to this problem."""
@@ -77,26 +88,21 @@ class Context:
     def use_blocks(self, names: Sequence[str]) -> list[str]:
         """Put blocks into the state, and return the names of those that this problem has."""
         for name in names:
-            if name in self.blocks:
-                continue
-            if isinstance(self.form, Problem):
-                options = self.spec.blocks if self.spec else {}
-                block = self.build(options.get(name, Entry("block", name)))
-            elif (block := self.form.blocks.get(name)) is None:
-                raise unknown("block", name, self.form.blocks)
-            if block is not None:
+            if (
+                name not in self.blocks
+                and (block := self.form.block(name, self._block)) is not None
+            ):
                 self.blocks[name] = block
         return [name for name in names if name in self.blocks]
 
+    def _block(self, name: str) -> Block | None:
+        options = self.spec.blocks if self.spec else {}
+        return self.build(options.get(name, Entry("block", name)))
+
     def require_coverage(self) -> None:
         """Refuse a composition that would ignore a constraint, or count one twice."""
-        if isinstance(self.form, Problem):
-            present = [("equality", self.form.b.size), ("inequality", self.form.A_ineq.shape[0])]
-            needed = ["cone", *(name for name, has in [*present, ("box", self.form.box)] if has)]
-            covered = [name for b in self.blocks.values() for name in getattr(b, "covers", ())]
-        else:
-            needed, covered = list(self.form.blocks), list(self.blocks)
-        for name in needed:
+        covered = [name for pair in self.blocks.items() for name in self.form.enforced(*pair)]
+        for name in self.form.constraints:
             require(name in covered, f"no step updates the {name!r} block, which this problem has")
             require(covered.count(name) == 1, f"two blocks both enforce the {name!r} constraint")
 
@@ -121,14 +127,20 @@ class Context:
             point = reduction.backward(point)
         return point
 
+    def recover(self, point: Iterate) -> Iterate:
+        """Like `backward`, but by the final `recover` of each reduction that has one."""
+        for reduction in reversed(self.reductions):
+            point = getattr(reduction, "recover", reduction.backward)(point)
+        return point
+
     def propose_ray(self, ray: Iterate) -> None:
         """Offer a ray of this problem as a proof of infeasibility or unboundedness."""
         self.ledger.rays.append(self.backward(ray) - self.backward(self.problem.origin()))
 
-    def cached(self, label: str, A: Sparse, compute: Callable[[], T]) -> T:
+    def cached(self, label: str, A: Sparse | Operator, compute: Callable[[], T]) -> T:
         """A result that depends on A alone, kept between phases and between re-solves."""
         digest = hashlib.sha256(repr(A.shape).encode())
-        for part in (A.data, A.indices, A.indptr):
+        for part in operator_data(A):
             digest.update(part.tobytes())
         key = label, digest.digest()
         if key not in self.ledger.cache:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from conesplit.model.problem import Problem
-from conesplit.specs.options import check_options
-from conesplit.specs.registry import Component, Registry, installed
+from conesplit.specs.component import Component
+from conesplit.specs.registry import Registry, installed
 from conesplit.support.errors import InputError, require
 from conesplit.support.files import read_bytes
 
@@ -39,7 +39,7 @@ def read(
 
 
 def _reader(component: Component, params: Mapping[str, Any] | None) -> Any:
-    return component.factory(**check_options(component.factory, params or {}, component.name))
+    return component.factory(**component.checked(params or {}, component.name))
 
 
 @contextmanager

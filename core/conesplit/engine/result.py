@@ -10,9 +10,8 @@ import numpy as np
 
 from conesplit.algebra.arrays import Array
 from conesplit.engine.settings import Progress
-from conesplit.model.forms import Form
-from conesplit.model.iterate import Iterate
-from conesplit.model.problem import Problem
+from conesplit.model.form import Form
+from conesplit.model.iterate import Iterate, Unpacked
 from conesplit.support.errors import require
 
 
@@ -23,7 +22,8 @@ class Result:
     X, S and Z hold one array a block. y lists the equalities' multipliers and then the
     inequalities', so that A*y + S + Z = C for the minimisation form. `certificate` holds the ray
     behind `infeasible` (y, S0, Z0, …) or `unbounded` (X0, …). `variables` holds the blocks'
-    variables of a general form. `notes` pairs each choice made with its iteration.
+    variables of a general form, or as `within` a set's share of Z where bounds have one too.
+    `notes` pairs each choice made with its iteration.
     """
 
     status: str
@@ -59,23 +59,8 @@ class Result:
         require(
             all(np.isfinite(part).all() for part in parts), "the start holds NaN or an infinity"
         )
-        if not isinstance(form, Problem):
-            sizes = {name: w.size for name, w in self.variables.items()}
-            require(
-                self.X[0].shape == form.c.shape
-                and sizes == {name: block.size for name, block in form.blocks.items()},
-                "the start is for a problem of another shape",
-            )
-            return Iterate(self.X[0], variables=self.variables, sigma=self.sigma)
-        shapes = [cone.shape for cone in form.space.cones]
-        require(
-            all([x.shape for x in part] == shapes for part in (self.X, self.S, self.Z))
-            and self.y.shape == (form.b.size + form.A_ineq.shape[0],),
-            "the start is for a problem of another shape",
-        )
-        X, S, Z = (form.space.pack(part) for part in (self.X, self.S, self.Z))
-        y, y_ineq = np.split(self.y, [form.b.size])
-        return Iterate(X, y, y_ineq, S, Z if form.box else 0 * Z, sigma=self.sigma)
+        arrays = Unpacked(self.X, self.S, self.Z, self.y, self.variables)
+        return attrs.evolve(form.pack(arrays), sigma=self.sigma)
 
     def summary(self) -> dict[str, Any]:
         """The figures as strict JSON data, with None for what is missing or not finite."""

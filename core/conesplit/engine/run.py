@@ -2,23 +2,21 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 import attrs
 import numpy as np
 
 from conesplit.engine.context import Context
-from conesplit.engine.protocols import Control
 from conesplit.engine.settings import Progress
 from conesplit.engine.stage import Stage
-from conesplit.model.forms import general_residuals
 from conesplit.model.iterate import Iterate, Residuals
-from conesplit.model.problem import Problem
 from conesplit.specs.spec import Spec
 from conesplit.support.errors import require, unknown
-from conesplit.verify.certificates import Certificate, certify
-from conesplit.verify.residuals import kkt_residuals
+from conesplit.verify.certificates import Certificate
+from conesplit.verify.judge import judge_of
 
 _UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
 # The unitless residual may be this many times the tolerance, so that it binds only on tiny data.
@@ -33,6 +31,8 @@ class Measured:
     residuals: Residuals
     merit: float
     iteration: int
+    # Gives the point by way of the reductions' `recover`, if any has one.
+    recover: Callable[[], Iterate] | None = None
 
 
 class Run:
@@ -41,6 +41,7 @@ class Run:
     def __init__(self, context: Context, spec: Spec) -> None:
         self.context, self.spec = context, spec
         self.settings, self.ledger = context.settings, context.ledger
+        self.judge = judge_of(context.form, rescaled=spec.residual == "rescaled")
         self.status: str | None = None
         self.certificate: Certificate | None = None
         self.history: list[Progress] = []
@@ -123,8 +124,8 @@ class Run:
         if self.latest and self.latest.iteration == self.iteration:
             return self.latest
         with self._timed("residuals"):
-            point = point or self.stage.context.backward(self.stage.point(self.state))
-            self.latest = now = self._assess(point, self.iteration, exact=False)
+            now = self._assess(point, self.iteration, exact=False) if point else self._estimate()
+        self.latest = now
         if self.best is None or now.merit < self.best.merit:
             self.best = now
         r = now.residuals
@@ -147,7 +148,7 @@ class Run:
     def prove(self, ray: Iterate) -> bool:
         """End the run if a ray of the user's problem shows it infeasible or unbounded."""
         with self._timed("residuals"):
-            self.certificate = certify(self.context.problem, ray)
+            self.certificate = self.judge.certify(ray)
         if self.certificate:
             self.status = self.certificate.status
         return self.certificate is not None
@@ -179,24 +180,26 @@ class Run:
             self.context.note(f"stalled: {reason}")
             self.stop("stalled")
 
+    def _estimate(self) -> Measured:
+        context, reduced = self.stage.context, self.stage.point(self.state)
+        estimate = self._assess(context.backward(reduced), self.iteration, exact=False)
+        if any(hasattr(reduction, "recover") for reduction in context.reductions):
+            return attrs.evolve(estimate, recover=lambda: context.recover(reduced))
+        return estimate
+
     def _exact(self, measured: Measured) -> Measured:
         self.ledger.counts["verifications"] += 1
         with self._timed("residuals"):
-            point, form = measured.point, self.context.form
-            if isinstance(form, Problem) and form.G is not None and point.is_finite():
-                X = form.space.project(form.G + form.adjoint(point) + point.Z)
-                point = attrs.evolve(point, X=X)
+            point = measured.point
+            if point.is_finite():
+                point = self.judge.settled(measured.recover() if measured.recover else point)
             return self._assess(point, measured.iteration, exact=True)
 
     def _assess(self, point: Iterate, iteration: int, *, exact: bool) -> Measured:
-        form = self.context.form
-        if not point.is_finite():
-            residuals = Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)
-        elif isinstance(form, Problem):
-            rescaled = self.spec.residual == "rescaled"
-            residuals = kkt_residuals(form, point, exact=exact, rescaled=rescaled)
+        if point.is_finite():
+            residuals = self.judge.residuals(point, exact=exact)
         else:
-            residuals = general_residuals(form, point)
+            residuals = Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)
         gap = math.inf if math.isnan(residuals.gap) else residuals.gap / self.settings.allowed_gap
         eta = residuals.eta / self.settings.tol
         return Measured(point, residuals, max(eta, gap, self.guard(residuals)), iteration)
@@ -212,3 +215,12 @@ class Run:
         began = time.perf_counter()
         yield
         self.ledger.timings[label] += time.perf_counter() - began
+
+
+class Control(Protocol):
+    """Watches a run after each iteration; may stop, rescale, accelerate or switch it."""
+
+    def start(self, run: Run) -> None:
+        """Forget the past: called whenever a phase is entered."""
+
+    def observe(self, run: Run) -> None: ...

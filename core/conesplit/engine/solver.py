@@ -16,10 +16,11 @@ from conesplit.engine.result import Result
 from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.engine.storage import load_result, save_result
-from conesplit.model.forms import Form
+from conesplit.model.form import Form
 from conesplit.model.instance import Instance
-from conesplit.model.matrices import numeric_data, pack_bounds, pack_matrix
-from conesplit.model.problem import Problem
+from conesplit.model.packing import pack_bounds, pack_matrix
+from conesplit.model.problem import Problem, conic
+from conesplit.model.sdp import numeric_data
 from conesplit.specs.options import check_options
 from conesplit.specs.registry import Registry, installed
 from conesplit.specs.spec import Method, load_spec
@@ -46,7 +47,7 @@ class Solver:
         **settings: Any,
     ) -> None:
         require(isinstance(problem, Form | Instance), f"cannot solve a {type(problem).__name__}")
-        self.problem = problem.relax() if isinstance(problem, Instance) else problem
+        self.problem: Form = problem.relax() if isinstance(problem, Instance) else problem
         require(isinstance(registry, Registry | None), "registry must be a Registry")
         require(isinstance(overrides, Mapping | None), "overrides must be a mapping")
         self.registry = registry or installed()
@@ -63,9 +64,9 @@ class Solver:
         The instance is dropped, since its rounding is for the old data, and so is declared
         structure once the constraints change.
         """
-        if not isinstance(old := self.problem, Problem):
-            raise InputError("only a conic Problem can be updated")
-        require(old.G is not None or (G is None and g is None), "G and g are for least squares")
+        old = conic(self.problem, "`update`")
+        for name, value in ("G", G), ("g", g):
+            require(value is None or name in old.objective.data, "G and g are for least squares")
         with numeric_data():
             changes = _new_bounds(old, **check_options(_new_bounds, bounds, "update"))
             changes |= {k: np.atleast_1d(v) for k, v in {"b": b, "g": g}.items() if v is not None}
@@ -106,7 +107,7 @@ class Solver:
 
     def _stored(self, path: str | PathLike[str]) -> Result:
         result = load_result(path)
-        if isinstance(self.problem, Problem) and result.fingerprint != self.problem.fingerprint:
+        if not self.problem.has_fingerprint(result.fingerprint):
             raise InputError("was saved for another problem", path)
         return result
 

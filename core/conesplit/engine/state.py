@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from conesplit.algebra.arrays import Array, norm
-from conesplit.engine.protocols import Block
+from conesplit.model.blocks import Block
 
 
 class State:

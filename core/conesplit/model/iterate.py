@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -17,9 +18,9 @@ def _empty() -> Array:
 class Iterate:
     """Packed X with multipliers such that A*y + A_ineq*y_ineq + S + Z ≈ C.
 
-    `variables` holds the blocks' variables of a general form instead. `sigma` is the penalty that
-    suits this point. `cone_gap` bounds dist(X, K)/‖X‖, and stands in for that eigenvalue
-    computation in estimates.
+    `variables` holds the blocks' variables of a general form instead; for a conic problem it holds
+    the set's share of Z, where the box has one too. `sigma` is the penalty that suits this point.
+    `cone_gap` bounds dist(X, K)/‖X‖, and stands in for that eigenvalue computation in estimates.
     """
 
     X: Array
@@ -34,13 +35,25 @@ class Iterate:
     def __sub__(self, other: "Iterate") -> "Iterate":
         pairs = zip(self.arrays(), other.arrays(), strict=True)
         X, y, y_ineq, S, Z = (mine - theirs for mine, theirs in pairs)
-        return Iterate(X, y, y_ineq, S, Z)
+        shared = self.variables.keys() & other.variables.keys()
+        variables = {name: self.variables[name] - other.variables[name] for name in shared}
+        return Iterate(X, y, y_ineq, S, Z, variables)
 
     def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
         return self.X, self.y, self.y_ineq, self.S, self.Z
 
     def is_finite(self) -> bool:
         return all(math.isfinite(x @ x) for x in (*self.arrays(), *self.variables.values()))
+
+
+class Unpacked(NamedTuple):
+    """A point with an array for each block, and with y_ineq at the end of y."""
+
+    X: tuple[Array, ...]
+    S: tuple[Array, ...]
+    Z: tuple[Array, ...]
+    y: Array
+    variables: Mapping[str, Array]
 
 
 @attrs.frozen
@@ -64,7 +77,8 @@ class Residuals:
     @property
     def primal(self) -> float:
         """The largest violation of a constraint on X."""
-        return max(self.terms.get(name, 0.0) for name in ("primal", "inequality", "cone", "box"))
+        names = "primal", "inequality", "cone", "box", "set"
+        return max(self.terms.get(name, 0.0) for name in names)
 
     @property
     def dual(self) -> float:

@@ -18,6 +18,18 @@ Specs: TypeAlias = Mapping[str, Path | Mapping[str, Any]]
 
 
 @hookspec
+def conesplit_cones() -> Factories:
+    """`factory(size)` gives a `Cone`. All its further parameters are options."""
+    raise NotImplementedError
+
+
+@hookspec
+def conesplit_sets() -> Factories:
+    """`factory()` gives a `ConvexSet`. All its parameters are options."""
+    raise NotImplementedError
+
+
+@hookspec
 def conesplit_projectors() -> Factories:
     """`factory(context)` gives a `Projector` onto the cone of `context.problem`."""
     raise NotImplementedError

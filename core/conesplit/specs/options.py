@@ -30,11 +30,24 @@ def options_of(factory: Callable[..., Any]) -> dict[str, Option]:
     return {p.name: Option(p.annotation, p.default) for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
+@functools.cache
+def positional_options(factory: Callable[..., Any], supplied: int) -> dict[str, Option]:
+    """The parameters that follow the `supplied` arguments and could be given by position."""
+    parameters = list(inspect.signature(factory, eval_str=True).parameters.values())[supplied:]
+    named = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+    return {p.name: Option(p.annotation, p.default) for p in named}
+
+
 def check_options(
     factory: Callable[..., Any], given: Mapping[str, Any], owner: str
 ) -> dict[str, Any]:
     """Every option of a factory: the given values, checked, and the defaults of the rest."""
-    options = options_of(factory)
+    return checked_values(options_of(factory), given, owner)
+
+
+def checked_values(
+    options: Mapping[str, Option], given: Mapping[str, Any], owner: str
+) -> dict[str, Any]:
     for key in given:
         if key not in options:
             raise InputError(f"{owner}: {unknown('option', key, options)}")

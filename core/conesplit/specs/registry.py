@@ -1,59 +1,38 @@
 """Collecting what the plugins register."""
 
 import functools
+import os
 import warnings
 from collections.abc import Iterable
 from importlib import metadata
-from typing import Any
 
-import attrs
 import pluggy
 
 from conesplit.specs import hookspecs
+from conesplit.specs.component import KINDS, Component
 from conesplit.support.errors import InputError, unknown
 
-_HOOKS = {
-    "problem_class": "conesplit_problem_classes",
-    "method": "conesplit_methods",
-    "step": "conesplit_steps",
-    "control": "conesplit_controls",
-    "reduction": "conesplit_reductions",
-    "block": "conesplit_blocks",
-    "projector": "conesplit_projectors",
-    "linear_solver": "conesplit_linear_solvers",
-    "condition": "conesplit_conditions",
-    "theorem": "conesplit_theorems",
-    "defaults": "conesplit_defaults",
-    "format": "conesplit_formats",
-    "command": "conesplit_commands",
-}
-
-
-@attrs.frozen
-class Component:
-    """One registered name: its factory (a spec, for a method) and the plugin that gave it."""
-
-    kind: str
-    name: str
-    factory: Any
-    plugin: str
-    package: str
+# Names of installed plugins to leave out, separated by commas.
+_WITHOUT = "CONESPLIT_WITHOUT"
+# The kinds that a spec lists side by side, and that are easily mixed up.
+_LISTED = "step", "control", "reduction"
 
 
 class Registry:
     """The components of every installed plugin, and of any `plugins` given as objects.
 
     A plugin that fails to load is left out with a warning and listed in `failures`. A name that
-    two plugins claim is an error, naming both, for whoever asks for it.
+    two plugins claim is an error, naming both, for whoever asks for it. `without` leaves out
+    installed plugins, each named by its entry point, its module or its package; so does the
+    environment variable CONESPLIT_WITHOUT.
     """
 
-    kinds = tuple(_HOOKS)
+    kinds = tuple(KINDS)
 
-    def __init__(self, plugins: Iterable[object] = ()) -> None:
+    def __init__(self, plugins: Iterable[object] = (), *, without: Iterable[str] = ()) -> None:
         self.failures: dict[str, str] = {}
-        self._claims: dict[str, dict[str, list[Component]]] = {kind: {} for kind in _HOOKS}
-        for entry in sorted(metadata.entry_points(group="conesplit"), key=lambda e: e.value):
-            package = entry.dist.name if entry.dist else entry.module
+        self._claims: dict[str, dict[str, list[Component]]] = {kind: {} for kind in KINDS}
+        for entry, package in _entry_points(without):
             try:
                 self._collect(entry.load(), entry.value, package)
             except (Exception, SystemExit) as error:
@@ -69,9 +48,10 @@ class Registry:
         manager.add_hookspecs(hookspecs)
         manager.register(plugin, name)
         manager.check_pending()
+        _warn_of_unmarked_hooks(manager, plugin, name)
         found = [
             Component(kind, key, factory, name, package)
-            for kind, hook in _HOOKS.items()
+            for kind, (hook, *_) in KINDS.items()
             for mapping in getattr(manager.hook, hook)()
             for key, factory in mapping.items()
         ]
@@ -86,12 +66,41 @@ class Registry:
     def get(self, kind: str, name: str) -> Component:
         what, claims = kind.replace("_", " "), self._claims[kind]
         if name not in claims:
+            listed = _LISTED if kind in _LISTED else ()
+            for other in (other for other in listed if name in self._claims[other]):
+                raise InputError(f"{name!r} is a {other}, not a {what}: list it under `{other}s`")
             failed = "".join(f" (plugin {plugin} failed to load)" for plugin in self.failures)
             raise InputError(f"{unknown(what, name, claims)}{failed}")
         if len(claims[name]) > 1:
             rivals = " and ".join(f"{c.plugin} ({c.package})" for c in claims[name])
             raise InputError(f"the {what} {name!r} is claimed by both {rivals}")
         return claims[name][0]
+
+
+def _entry_points(without: Iterable[str]) -> list[tuple[metadata.EntryPoint, str]]:
+    """The installed plugins that are wanted, each with the name of its package."""
+    asked = {without} if isinstance(without, str) else set(without)
+    unwanted = asked | {name.strip() for name in os.environ.get(_WITHOUT, "").split(",")} - {""}
+    wanted, known = [], set()
+    for entry in sorted(metadata.entry_points(group="conesplit"), key=lambda e: e.value):
+        package = entry.dist.name if entry.dist else entry.module
+        known |= (names := {entry.name, entry.value, entry.module, package})
+        wanted += [] if names & unwanted else [(entry, package)]
+    for name in sorted(unwanted - known):
+        if name in asked:
+            raise unknown("plugin", name, known)
+        warnings.warn(f"{_WITHOUT}: {unknown('plugin', name, known)}", stacklevel=3)
+    return wanted
+
+
+def _warn_of_unmarked_hooks(manager: pluggy.PluginManager, plugin: object, name: str) -> None:
+    for hook, *_ in KINDS.values():
+        if hasattr(plugin, hook) and not getattr(manager.hook, hook).get_hookimpls():
+            warnings.warn(
+                f"plugin {name}: {hook} is ignored, since it is not marked as a hook; "
+                "put @hookimpl, from conesplit.plugin, above it",
+                stacklevel=4,
+            )
 
 
 @functools.cache

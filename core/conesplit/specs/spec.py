@@ -1,13 +1,14 @@
 """A method as data: loading a spec and checking it against the registry."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from conesplit.specs.options import check_options, convert
+from conesplit.specs.options import convert
+from conesplit.specs.overrides import override
 from conesplit.specs.registry import Registry, installed
 from conesplit.support.errors import InputError, require, unknown
 from conesplit.support.text import read_toml
@@ -86,13 +87,18 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def is_spec_file(method: str) -> bool:
+    """Whether a method is given by the path of a spec, and not by a registered name."""
+    return ".toml" in method.lower() or "/" in method
+
+
 def load_spec(
     method: Method, overrides: Mapping[str, Any] | None = None, registry: Registry | None = None
 ) -> Spec:
     """Resolve a method's name, a TOML file or a mapping, and apply `--set` overrides to it."""
     registry = registry or installed()
     name, source = "custom", method.to_table() if isinstance(method, Spec) else method
-    if isinstance(source, str) and not (".toml" in source.lower() or "/" in source):
+    if isinstance(source, str) and not is_spec_file(source):
         name, source = source, registry.get("method", source).factory
     require(isinstance(source, str | PathLike | Mapping), "a method is a name, a file or a mapping")
     if isinstance(source, Mapping):
@@ -107,7 +113,7 @@ def load_spec(
         return spec
     table = spec.to_table()
     for key, value in overrides.items():
-        _override(table, key, value, registry)
+        override(table, key, value, registry)
     return _resolve(table, spec.name, registry)
 
 
@@ -192,39 +198,8 @@ def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
     enabled = convert(value.pop("enabled", True), bool, "enabled")
     optional = kind in ("step", "control", "reduction")
     require(optional or (enabled and not when), f"{kind} {use!r} takes neither when nor enabled")
-    options = check_options(registry.get(kind, use).factory, value, f"{kind} {use!r}")
+    options = registry.get(kind, use).checked(value, f"{kind} {use!r}")
     for key in options.keys() & _NESTED.keys():
         resolve = _entries if key == "steps" else resolve_entry
         options[key] = resolve(_NESTED[key], options[key], registry)
     return Entry(kind, use, options, when, enabled)
-
-
-def _tables(node: Any, path: tuple[str, ...]) -> Iterator[tuple[dict[str, Any], set[str]]]:
-    """Every table under a node, with the prefixes by which an override may address it."""
-    if isinstance(node, dict):
-        names = [node.get("use")]
-        names += [path[1]] if len(path) == 2 and path[0] == "blocks" else []
-        yield node, {".".join(path), *filter(None, names)}
-    if isinstance(node, dict | list):
-        for key, item in node.items() if isinstance(node, dict) else enumerate(node):
-            yield from _tables(item, (*path, str(key)))
-
-
-def _override(table: dict[str, Any], key: str, value: Any, registry: Registry) -> None:
-    """Set `option`, `component.option` or a full path such as `steps.1.tau`."""
-    prefix, _, option = key.rpartition(".")
-    block = prefix.removeprefix("blocks.")
-    if block in {component.name for component in registry.components("block")}:
-        table["blocks"].setdefault(block, {})
-    tables = list(_tables(table, ()))
-    if prefix or option in table:
-        targets = [node for node, prefixes in tables if prefix in prefixes]
-    else:
-        targets = [node for node, _ in tables if option in node]
-        owners = sorted({f"{node.get('use', 'blocks')}.{option}" for node in targets})
-        require(len(owners) < 2, f"{key!r} is ambiguous; write one of {', '.join(owners)}")
-    if not targets:
-        keys = {f"{node['use']}.{name}" for node, _ in tables if "use" in node for name in node}
-        raise unknown("setting", key, keys | {name for node, _ in tables for name in node})
-    for node in targets:
-        node[option] = value

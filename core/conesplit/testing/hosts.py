@@ -7,8 +7,9 @@ from typing import Any
 
 import attrs
 
-from conesplit.specs.options import REQUIRED, options_of
-from conesplit.specs.registry import Component, Registry
+from conesplit.specs.component import Component
+from conesplit.specs.options import REQUIRED
+from conesplit.specs.registry import Registry
 from conesplit.specs.spec import Entry, Phase, Spec, load_spec
 from conesplit.support.errors import InputError
 
@@ -44,7 +45,7 @@ def uses(entries: Iterable[Entry], component: Component) -> list[Entry]:
 
 
 def required(component: Component) -> list[str]:
-    return [k for k, option in options_of(component.factory).items() if option.default is REQUIRED]
+    return [k for k, option in component.options.items() if option.default is REQUIRED]
 
 
 def hosts(

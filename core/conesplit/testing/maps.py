@@ -1,11 +1,26 @@
 """The laws of operators, projectors and linear solvers, tried on seeded random vectors."""
 
+import functools
+from collections.abc import Callable
+
+import attrs
 import numpy as np
 from numpy.random import Generator
 
 from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.cones import Cone, Free, project_rows, takes_stacks
+from conesplit.algebra.operators import as_operator
+from conesplit.algebra.protocols import (
+    ConvexSet,
+    Differentiable,
+    Jacobian,
+    LinearOperator,
+    LinearSolver,
+    Projector,
+)
 from conesplit.algebra.space import Space
-from conesplit.engine.protocols import Differentiable, LinearOperator, LinearSolver, Projector
+from conesplit.model.actions import PackedSet
+from conesplit.support.errors import require
 
 TOLERANCE = 1e-7
 _SCALES = (1.0, 1e-2, 1.0, 1e2)
@@ -23,21 +38,37 @@ def at_most(error: float, size: float, law: str, tolerance: float = TOLERANCE) -
 def close(found: Array, expected: Array, law: str, tolerance: float = TOLERANCE) -> None:
     if np.shape(found) != np.shape(expected):
         raise AssertionError(f"{law}: the shape is {np.shape(found)}, not {np.shape(expected)}")
-    at_most(norm(found - expected), 1 + norm(expected), law, tolerance)
+    at_most(_size(found - expected), 1 + _size(expected), law, tolerance)
 
 
 def check_operator(operator: LinearOperator, seed: int = 0) -> None:
-    """A is linear, ⟨Ax, y⟩ = ⟨x, A*y⟩, and `gram` is A A*."""
-    rng, (m, n) = np.random.default_rng(seed), operator.shape
+    """A is linear, ⟨Ax, y⟩ = ⟨x, A*y⟩, and any matrix, Gram matrix or Gram solve agrees."""
+    rng, A = np.random.default_rng(seed), as_operator(operator)
+    m, n = A.shape
+
+    def draw(size: int) -> Array:
+        imaginary = 1j * rng.standard_normal(size) if A.dtype.kind == "c" else 0.0
+        return rng.standard_normal(size) + imaginary
+
     for scale in _SCALES:
-        x, z, y = scale * rng.standard_normal(n), rng.standard_normal(n), rng.standard_normal(m)
-        image, back = operator.apply(x.copy()), operator.adjoint(y.copy())
-        close(
-            operator.apply(2 * x + z), 2 * image + operator.apply(z), "the operator is not linear"
-        )
-        size = norm(image) * norm(y) + norm(x) * norm(back)
-        at_most(abs(float(image @ y - x @ back)), size, "the adjoint is wrong")
-        close(operator.gram() @ y, operator.apply(back), "the Gram matrix is not A A*")
+        x, z, y = scale * draw(n), draw(n), draw(m)
+        image, back = A.apply(x.copy()), A.adjoint(y.copy())
+        if (shapes := (np.shape(image), np.shape(back))) != ((m,), (n,)):
+            raise AssertionError(f"the shape is {A.shape}, but A x and A* y have shapes {shapes}")
+        close(A.apply(2 * x + z), 2 * image + A.apply(z), "the operator is not linear")
+        size = _size(image) * _size(y) + _size(x) * _size(back)
+        at_most(float(abs(np.vdot(image, y) - np.vdot(x, back))), size, "the adjoint is wrong")
+        if A.matrix is not None:
+            close(A.matrix @ x, image, "the matrix is not the operator's")
+        if hasattr(operator, "gram") and (A is not operator or A.matrix is not None):
+            close(operator.gram() @ y, A.apply(back), "the Gram matrix is not A A*")
+        if A.gram_inverse:
+            solved = A.apply(A.adjoint(A.gram_inverse(image.copy())))
+            close(solved, image, "`gram_inverse` does not solve A A* y = r")
+
+
+def _size(x: Array) -> float:
+    return float(np.linalg.norm(x))
 
 
 def check_linear_solver(solver: LinearSolver, operator: LinearOperator, seed: int = 0) -> None:
@@ -53,13 +84,18 @@ def check_linear_solver(solver: LinearSolver, operator: LinearOperator, seed: in
         at_most(residual - share * norm(r), 1 + norm(r), "the residual is more than is asked")
 
 
-def check_projector(projector: Projector, domain: Space | int, seed: int = 0) -> None:
+def check_projector(projector: Projector | Cone, domain: Space | int = 0, seed: int = 0) -> None:
     """Π is idempotent, firmly nonexpansive and nearest, and any Jacobian matches differences.
 
     `domain` is the cone projected onto, for Moreau's decomposition, or else just the dimension.
+    A `Cone` is handed to `check_cone`.
     """
+    if isinstance(projector, Cone):
+        check_cone(projector, seed)
+        return
     rng = np.random.default_rng(seed)
     n = domain.dimension if isinstance(domain, Space) else domain
+    require(n > 0, "check_projector needs the space, or the dimension, that it projects in")
     for scale in (*_SCALES, 0.0):
         x = scale * rng.standard_normal(n)
         p, size = _settled(projector, x), 1 + norm(x)
@@ -80,6 +116,61 @@ def check_projector(projector: Projector, domain: Space | int, seed: int = 0) ->
     if isinstance(projector, Differentiable):
         for _ in _SCALES:
             _check_jacobian(projector, rng, n)
+
+
+def check_cone(cone: Cone, seed: int = 0) -> None:
+    """`project` is the projection onto a convex cone, the packing is an isometry, and any
+    `linearise`, `distance` or `dual_distance` agrees with the projection.
+    """
+    rng, function = np.random.default_rng(seed), functools.partial(project_rows, cone)
+    own = getattr(cone, "linearise", None)
+    projector = _Linearised(function, own) if own else _Function(function)
+    check_projector(projector, cone.dimension, seed)
+    for scale in _SCALES:
+        x = scale * rng.standard_normal((3, cone.dimension))
+        p, size = function(x), 1 + _size(x)
+        close(function(3 * x), 3 * p, "the set is not a cone: Π(3x) is not 3 Π(x)")
+        close(p[1], function(x[1]), "a stack is not projected row by row")
+        errors = cone.distance(x[0]) - _size(x[0] - p[0]), cone.dual_distance(-x[0]) - _size(p[0])
+        if takes_stacks(cone):
+            at_most(max(map(abs, errors)), size, "a distance disagrees with the projection")
+        point = cone.unpack(x[0])
+        if np.shape(point) != cone.shape:
+            raise AssertionError(f"`unpack` gives shape {np.shape(point)}, not {cone.shape}")
+        close(cone.pack(point), x[0], "`pack` does not undo `unpack`")
+        at_most(abs(_size(point) - _size(x[0])), size, "the packing is not an isometry")
+
+
+def check_set(within: ConvexSet, domain: Cone | int, seed: int = 0) -> None:
+    """`project` is the projection onto a convex set, of which `support_function` is that.
+
+    `domain` is the block whose points the set is given, such as `PSD(4)`, or a vector's length.
+    """
+    space = Space([domain if isinstance(domain, Cone) else Free(domain)])
+    rng, packed = np.random.default_rng(seed), PackedSet(space, within)
+    check_projector(_Function(packed.project), space.dimension, seed)
+    for scale in (*_SCALES, 1e4):
+        x, z = scale * rng.standard_normal((2, space.dimension))
+        p, size = packed.project(x), (1 + norm(x)) ** 2
+        law = "`support_function` is not the largest ⟨z, x⟩ over the set"
+        at_most(z @ p - packed.support_function(z), size + p @ p, law)
+        if norm(x - p) > TOLERANCE * norm(x):
+            at_most(abs(packed.support_function(x - p) - (x - p) @ p), size + p @ p, law)
+
+
+@attrs.frozen
+class _Function:
+    """A function as a `Projector`."""
+
+    function: Callable[[Array], Array]
+
+    def project(self, x: Array, out: Array | None = None) -> Array:
+        return np.positive(self.function(x), out=out)
+
+
+@attrs.frozen
+class _Linearised(_Function):
+    linearise: Callable[[Array], tuple[Array, Jacobian]]
 
 
 def _settled(projector: Projector, x: Array) -> Array:

@@ -7,16 +7,18 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array, norm
-from conesplit.engine.protocols import Block, ConicBlock, Reduction
+from conesplit.engine.protocols import Reduction
 from conesplit.engine.stage import Stage
 from conesplit.engine.state import State
-from conesplit.model.forms import Form, general_residuals
+from conesplit.model.blocks import Block, ConicBlock
+from conesplit.model.form import Form
 from conesplit.model.instance import Instance
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
 from conesplit.testing.maps import TOLERANCE, at_most, close
 from conesplit.testing.planting import Planted
-from conesplit.verify.residuals import dual_value, kkt_residuals
+from conesplit.verify.judge import judge_of, kkt_residuals
+from conesplit.verify.residuals import dual_value
 
 # A block with a proximal term needs several turns to reach its minimiser.
 _MOST_TURNS = 5000
@@ -24,10 +26,7 @@ _MOST_ROUNDS = 100
 
 
 def check_kkt(form: Form, point: Iterate, law: str, tolerance: float = 10 * TOLERANCE) -> None:
-    if isinstance(form, Problem):
-        residuals = kkt_residuals(form, point)
-    else:
-        residuals = general_residuals(form, point)
+    residuals = kkt_residuals(form, point)
     for name, value in {**residuals.terms, "gap": residuals.gap}.items():
         at_most(value, 1.0, f"{law} ({name})", tolerance)
 
@@ -45,7 +44,7 @@ def check_block(block: Block, planted: Planted, seed: int = 0) -> None:
     at_most((T - U) @ moved, 1 + norm(T - U) * norm(moved), "the block is not a minimiser")
     if isinstance(block, ConicBlock) and isinstance(problem, Problem):
         _check_optimal(block, problem, w, T)
-        if problem.G is None:
+        if problem.anchor is None:
             rest = _minimiser(block, block.load(planted.point).copy(), X, sigma)[1]
             close(rest, X, "the block moves away from a KKT point")
 
@@ -66,12 +65,12 @@ def _check_optimal(block: ConicBlock, problem: Problem, w: Array, T: Array) -> N
     block.store(w, point)
     close(problem.adjoint(point) + point.S + point.Z, image, "`store` does not add up to B*w")
     close(block.adjoint(block.load(point)), image, "`load` does not undo `store`")
-    if problem.G is not None:
+    if problem.anchor is not None:
         return
     terms = kkt_residuals(problem, point).terms
     # Blocks that cover several constraints may share the equalities between them.
     names = ["primal"] if block.covers == ("equality",) else list(block.covers)
-    for name in (*names, "dual_cone", "dual_box", "dual_inequality"):
+    for name in (*names, *["set"] * ("box" in names), "dual_cone", "dual_box", "dual_inequality"):
         at_most(terms.get(name, 0.0), 1.0, f"the block leaves its set ({name})")
     gap = abs(image @ T - dual_value(problem, point))
     at_most(gap, 1 + norm(image) * norm(T), "the block's multipliers are not complementary")
@@ -107,12 +106,7 @@ def _round(stage: Stage, state: State) -> State:
 
 def _point(stage: Stage, state: State, planted: Planted) -> Iterate:
     """The state as the driver reports it: for least squares, the multipliers define X."""
-    point, problem = stage.context.backward(stage.point(state)), planted.problem
-    if isinstance(problem, Problem) and problem.G is not None:
-        return attrs.evolve(
-            point, X=problem.space.project(problem.G + problem.adjoint(point) + point.Z)
-        )
-    return point
+    return judge_of(planted.problem).settled(stage.context.recover(stage.point(state)))
 
 
 def _check_convergence(stage: Stage, state: State, planted: Planted) -> None:
@@ -129,7 +123,7 @@ def check_reduction(reduction: Reduction, planted: Planted, seed: int = 0) -> No
     """KKT points map to KKT points both ways, by affine maps that leave their argument be."""
     rng, reduced = np.random.default_rng(seed), reduction.forward(copy.deepcopy(planted.point))
     check_kkt(reduction.problem, reduced, "a solution does not map to one of the reduced problem")
-    restored = reduction.backward(copy.deepcopy(reduced))
+    restored = getattr(reduction, "recover", reduction.backward)(copy.deepcopy(reduced))
     check_kkt(planted.problem, restored, "a solution does not map back to a solution")
     points = [copy.deepcopy(reduced) for _ in range(3)]
     for low, high in zip(_parts(points[0]), _parts(points[2]), strict=True):
@@ -158,7 +152,7 @@ def check_instance(instance: Instance, seed: int = 0) -> None:
         raise AssertionError("the relaxation must be made with `instance=self`")
     if inverse := problem.structure.gram_inverse:
         r = problem.A @ rng.standard_normal(problem.space.dimension)
-        close(problem.equalities.gram() @ inverse(r.copy()), r, "`gram_inverse` is wrong")
+        close(problem.A @ (problem.A.T @ inverse(r.copy())), r, "`gram_inverse` is wrong")
     v = rng.standard_normal(problem.space.dimension)
     for x in (0 * v, v, problem.space.project(v)):
         if (answer := instance.round(problem.space.unpack(x))) is not None:
@@ -180,16 +174,14 @@ def _dual_value(problem: Problem, S: Array) -> float:
 def _primal_value(problem: Problem, X: Array) -> float:
     """The minimised objective, once X is seen to be feasible."""
     _check_feasible(problem, X)
-    if problem.G is None or problem.g is None:
-        return float(problem.C @ X)
-    return norm(np.append(X - problem.G, problem.A_ineq @ X - problem.g)) ** 2 / 2
+    return problem.objective.value(X, problem.A_ineq @ X)
 
 
 def _check_feasible(problem: Problem, X: Array) -> None:
     law, s, structure = "a lifted answer is infeasible", problem.A_ineq @ X, problem.structure
     close(problem.A @ X, problem.b, f"{law} (equalities)")
     close(s, problem.limits.project(s), f"{law} (inequalities)")
-    close(X, problem.box.project(X) if problem.box else X, f"{law} (bounds)")
+    close(X, problem.sets.project(X), f"{law} (bounds)")
     close(X, problem.space.project(X), f"{law} (cone)")
     blocks = problem.space.unpack(X)
     trace = sum(np.trace(x).real if x.ndim == 2 else x.sum() for x in blocks)

@@ -7,14 +7,16 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 from scipy import linalg
+from scipy.sparse.linalg import aslinearoperator
 
-from conesplit.algebra.arrays import Array
+from conesplit.algebra.arrays import Array, norm
 from conesplit.algebra.box import Box
 from conesplit.algebra.cones import PSD, ROOT2, Cone, Free, Hermitian, Nonnegative, SecondOrder
 from conesplit.algebra.space import Space
-from conesplit.model.forms import BlockProblem, CompositeProblem, Form, Prox, ProxBlock
+from conesplit.model.form import Form
+from conesplit.model.general import BlockProblem, CompositeProblem, Prox, ProxBlock
 from conesplit.model.iterate import Iterate
-from conesplit.model.problem import Problem
+from conesplit.model.problem import Problem, conic
 from conesplit.model.structure import EasySets, Face, Structure
 
 
@@ -135,6 +137,33 @@ def _face(rng: Generator) -> Planted:
     return Planted(planted.problem.replace(structure=structure), planted.point)
 
 
+@attrs.frozen(eq=False)
+class _UnitBall:
+    centre: Array
+
+    def project(self, x: Array) -> Array:
+        return self.centre + (x - self.centre) / max(1.0, norm(x - self.centre))
+
+    def support_function(self, z: Array) -> float:
+        return float(z @ self.centre) + norm(z)
+
+
+def _within(rng: Generator, *, box: bool) -> Planted:
+    """X on the boundary of a ball, whose multiplier W points to its centre."""
+    planted = _plant(rng, [PSD(_order(rng))], 3, box=box)
+    problem, point = conic(planted.problem, "a set"), planted.point
+    W = rng.standard_normal(point.X.size)
+    problem = problem.replace(C=problem.C + W, within=_UnitBall(point.X + W / norm(W)))
+    return Planted(problem, problem.sets.joined(point, point.Z, W))
+
+
+def _matrix_free(rng: Generator) -> Planted:
+    planted = _plant(rng, [PSD(_order(rng))], 4, inequalities=2, box=True)
+    problem = conic(planted.problem, "an operator")
+    A, A_ineq = aslinearoperator(problem.A), aslinearoperator(problem.A_ineq)
+    return Planted(problem.replace(A=A, A_ineq=A_ineq), planted.point)
+
+
 def _indicator(box: Box) -> Prox:
     return lambda v, _: box.project(v)
 
@@ -171,4 +200,10 @@ PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     ),
     "block form": lambda rng: _general(rng, smooth=False),
     "composite form": lambda rng: _general(rng, smooth=True),
+}
+# A component that was written before these existed need not take them, so they are asked for.
+OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
+    "set": lambda rng: _within(rng, box=False),
+    "set and bounds": lambda rng: _within(rng, box=True),
+    "matrix-free": _matrix_free,
 }

@@ -9,9 +9,10 @@ from conesplit.algebra.cones import PSD, Free, Hermitian, Nonnegative, SecondOrd
 from conesplit.algebra.operators import MatrixOperator
 from conesplit.algebra.space import Space
 from conesplit.support.errors import unknown
-from conesplit.testing.planting import PLANTERS, Planted
+from conesplit.testing.planting import OPTIONAL_PLANTERS, PLANTERS, Planted
 
 PROBLEM_KINDS = tuple(PLANTERS)
+_PLANTERS = PLANTERS | OPTIONAL_PLANTERS
 OPERATOR_KINDS = ("dense", "sparse", "disjoint rows", "with slacks", "dependent rows")
 SEEDS = st.integers(0, 2**32 - 1)
 
@@ -29,14 +30,17 @@ def spaces(largest: int = 6) -> st.SearchStrategy[Space]:
 
 
 def problems(*kinds: str) -> st.SearchStrategy[Planted]:
-    """Small problems with a known KKT point, of the given `PROBLEM_KINDS` or of any."""
-    for kind in set(kinds) - set(PLANTERS):
-        raise unknown("kind of problem", kind, PLANTERS)
+    """Small problems with a known KKT point, of the given `PROBLEM_KINDS` or of any.
+
+    Three more kinds come only by name: "set", "set and bounds" and "matrix-free".
+    """
+    for kind in set(kinds) - set(_PLANTERS):
+        raise unknown("kind of problem", kind, _PLANTERS)
     return st.builds(_planted, st.sampled_from(kinds or PROBLEM_KINDS), SEEDS)
 
 
 def _planted(kind: str, seed: int) -> Planted:
-    return PLANTERS[kind](np.random.default_rng(seed))
+    return _PLANTERS[kind](np.random.default_rng(seed))
 
 
 def operators(*kinds: str) -> st.SearchStrategy[MatrixOperator]:

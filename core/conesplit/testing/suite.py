@@ -7,10 +7,12 @@ import attrs
 import hypothesis
 from hypothesis import strategies as st
 
-from conesplit.specs.registry import Component, Registry, installed
+from conesplit.algebra.cones import PSD, Free, Hermitian
+from conesplit.specs.component import Component
+from conesplit.specs.registry import Registry, installed
 from conesplit.support.errors import InputError, unknown
 from conesplit.testing import strategies
-from conesplit.testing.planting import Planted
+from conesplit.testing.planting import OPTIONAL_PLANTERS, Planted
 from conesplit.testing.trials import Refused, Trials
 
 _KINDS = [kind for kind in Registry.kinds if hasattr(Trials, kind)]
@@ -70,9 +72,16 @@ class Case:
     def _inputs(self, trials: Trials) -> dict[str, st.SearchStrategy[Any]]:
         if self.component.kind == "linear_solver":
             return {kind: strategies.operators(kind) for kind in strategies.OPERATOR_KINDS}
+        if self.component.kind == "cone":
+            return {f"size {size}": st.just(size) for size in (1, 2, 3, 4, 7)}
+        if self.component.kind == "set":
+            blocks = {"vectors": Free, "symmetric matrices": PSD, "Hermitian matrices": Hermitian}
+            return {name: st.builds(kind, st.integers(2, 5)) for name, kind in blocks.items()}
         if self.component.kind == "problem_class":
             return {f"sample {k}": st.just(x) for k, x in enumerate(trials.samples(), 1)}
         kinds = _SOLVED_KINDS if self.component.kind == "control" else strategies.PROBLEM_KINDS
+        if hasattr(self.component.factory, "needs") and self.component.kind != "control":
+            kinds += tuple(OPTIONAL_PLANTERS)
         standard = {kind: strategies.problems(kind) for kind in kinds}
         return standard | dict(self.problems)
 

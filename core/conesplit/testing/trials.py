@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from conesplit.algebra.cones import Free
+from conesplit.algebra.cones import Cone, Free
 from conesplit.algebra.operators import MatrixOperator
 from conesplit.engine.context import Context
 from conesplit.engine.result import Result
 from conesplit.engine.solver import solve
 from conesplit.engine.stage import Stage
-from conesplit.model.forms import Form
+from conesplit.model.form import Form
 from conesplit.model.instance import Instance
 from conesplit.model.problem import Problem
-from conesplit.specs.options import check_options, options_of
-from conesplit.specs.registry import Component, Registry
+from conesplit.specs.component import Component
+from conesplit.specs.registry import Registry
 from conesplit.specs.spec import Entry, Phase, Spec, load_spec
 from conesplit.support.errors import InputError
 from conesplit.testing import hosts, maps, parts
 from conesplit.testing.planting import Planted
 
 _ITERATIONS, _SOLVE_TOLERANCE = 500, 1e-4
-# A control may make a solve this much longer and still be lawful.
-_SLOWDOWN = 20
+# A control may not make a solve this many times longer. A solve counts as at least this long.
+_SLOWDOWN, _FEW_ITERATIONS, _FEW_SECONDS = 10, 10, 0.1
 # A class's samples do not depend on its options, but it cannot be made without the required ones.
 _STAND_INS = {int: 2, float: 1.0, bool: False, str: ""}
 
@@ -64,6 +64,18 @@ class Trials:
             space = Context(planted.problem, registry=self._registry).problem.space
         maps.check_projector(self._build(planted.problem), space, seed)
 
+    def cone(self, size: int, seed: int) -> None:
+        maps.check_cone(self._made(size), seed)
+
+    def set(self, block: Cone, seed: int) -> None:
+        within = self._made()
+        # A set of matrices need not take vectors, nor a real one complex matrices.
+        try:
+            within.project(block.unpack(np.ones(block.dimension)))
+        except (TypeError, ValueError, IndexError) as error:
+            raise Refused(str(error)) from None
+        maps.check_set(within, block, seed)
+
     def linear_solver(self, operator: MatrixOperator, seed: int) -> None:
         m, n = operator.shape
         problem = Problem([Free(n)], np.zeros(n), operator.matrix, np.zeros(m))
@@ -90,32 +102,51 @@ class Trials:
                 parts.check_steps(stage, planted)
 
     def control(self, planted: Planted, seed: int) -> None:
-        """A solve with the control ends right, in the first host that can solve the problem."""
+        """A solve with the control ends right and soon, in the first host that solves it."""
         for spec, phase, _ in self._stages(self._hosts, planted):
             with suppress(Refused), _within(spec, phase):
-                result = self._solve(spec, planted, _ITERATIONS)
-                if result.status != "solved":
-                    plain = hosts.without(self._component, spec)
-                    if self._solve(plain, planted, _ITERATIONS).status != "solved":
-                        continue
-                    result = self._solve(spec, planted, _SLOWDOWN * _ITERATIONS)
-                if result.status != "solved":
-                    raise AssertionError(
-                        f"a solve ends {result.status!r}, but is solved without it"
-                    )
+                plain = self._solve(hosts.without(self._component, spec), planted, _ITERATIONS)
+                if plain.status == "solved":
+                    result = self._as_quick_as(plain, spec, planted)
+                elif (result := self._solve(spec, planted, _ITERATIONS)).status != "solved":
+                    continue
                 if phase.name in result.timings:
                     point, law = result.point(planted.problem), "a solve ends wrong"
                     return parts.check_kkt(planted.problem, point, law, 100 * _SOLVE_TOLERANCE)
         raise Refused("no method both uses it and solves these problems")
 
+    def _as_quick_as(self, plain: Result, spec: Spec, planted: Planted) -> Result:
+        """The solve with the control, which must not be many times longer than `plain`."""
+        most = _SLOWDOWN * max(plain.iterations, _FEW_ITERATIONS)
+        for _ in range(2):  # a busy machine can hold up one solve
+            result = self._solve(spec, planted, most)
+            if result.status != "solved":
+                longer = result.status == "iteration_limit"
+                how = f"is over {_SLOWDOWN} times longer" if longer else f"ends {result.status!r}"
+                raise AssertionError(
+                    f"a solve {how}, but is solved without it in {plain.iterations} iterations"
+                )
+            if result.seconds <= _SLOWDOWN * max(plain.seconds, _FEW_SECONDS):
+                return result
+        raise AssertionError(
+            f"a solve is over {_SLOWDOWN} times longer: it takes {result.seconds:.2g} s, "
+            f"and {plain.seconds:.2g} s without it"
+        )
+
     def problem_class(self, instance: Instance, seed: int) -> None:
         parts.check_instance(instance, seed)
 
     def samples(self) -> list[Instance]:
-        factory, name = self._component.factory, self._component.name
-        types = {key: options_of(factory)[key].type for key in hosts.required(self._component)}
+        return list(self._made().samples())
+
+    def _made(self, *arguments: Any) -> Any:
+        """A component that needs no context, with a stand-in for each required option."""
+        component = self._component
+        types = {key: component.options[key].type for key in hosts.required(component)}
         given = {key: _STAND_INS[kind] for key, kind in types.items() if kind in _STAND_INS}
-        return list(factory(**check_options(factory, {**given, **self._options}, name)).samples())
+        options = component.checked({**given, **self._options}, component.name)
+        with _building():
+            return component.factory(*arguments, **options)
 
     @cached_property
     def _hosts(self) -> list[tuple[Spec, Phase]]:

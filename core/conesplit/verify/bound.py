@@ -7,34 +7,42 @@ import numpy as np
 from scipy import linalg
 
 from conesplit.algebra.arrays import Array, norm
-from conesplit.algebra.cones import PSD, Nonnegative
+from conesplit.algebra.cones import PSD, Nonnegative, is_standard
 from conesplit.model.iterate import Iterate
+from conesplit.model.objectives import LeastSquares
 from conesplit.model.problem import Problem
-from conesplit.verify.residuals import dual_value, least_squares_dual
+from conesplit.verify.least_squares import nearest_point, smooth_dual
+from conesplit.verify.residuals import adjoint_terms, dual_value
 
 _EPSILON = float(np.finfo(float).eps)
 
 
-def safe_bound(problem: Problem, point: Iterate) -> float | None:
+def linear_bound(problem: Problem, point: Iterate) -> float | None:
     """A value that no feasible point improves on, in the user's sign, or None if none is known.
 
     For feasible X, ⟨C, X⟩ ≥ dual objective + ⟨C − A*y − Z, X⟩, and with tr X ≤ t the last term is
     at least t·min(0, λmin(C − A*y − Z)). A margin covers the rounding errors.
     """
-    Z = problem.box.multipliers.project(point.Z) if problem.box else np.zeros_like(point.Z)
-    if problem.G is not None and problem.g is not None:
-        point = attrs.evolve(point, Z=Z)
-        X = problem.space.project(problem.G + problem.adjoint(point) + Z)
-        value = least_squares_dual(problem, problem.G, problem.g, point, X)
-        margin = _margin(problem, point, norm(problem.G) + norm(X), norm(problem.G))
-        return problem.reported(value - margin)
     trace = problem.structure.trace_bound
-    if trace is None or not all(isinstance(c, PSD | Nonnegative) for c in problem.space.cones):
+    if trace is None or not all(is_standard(c, PSD | Nonnegative) for c in problem.space.cones):
         return None
-    point = attrs.evolve(point, y_ineq=problem.limits.multipliers.project(point.y_ineq), Z=Z)
-    slack = problem.space.unpack(problem.C - problem.adjoint(point) - Z)
+    y_ineq = problem.limits.multipliers.project(point.y_ineq)
+    point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
+    slack = problem.space.unpack(problem.C - problem.adjoint(point) - point.Z)
     value = dual_value(problem, point) + _least_product(problem, slack, trace)
-    return problem.reported(value - _margin(problem, point, trace, norm(problem.C)))
+    return _reported(problem, value - _margin(problem, point, trace, norm(problem.C)))
+
+
+def least_squares_bound(problem: Problem, objective: LeastSquares, point: Iterate) -> float | None:
+    """The dual objective at the best S, which is a bound for any multipliers, less a margin."""
+    point, size = problem.sets.admissible(point), norm(objective.G)
+    X = nearest_point(problem, objective, point)
+    value = smooth_dual(problem, objective, point, X) + problem.sets.support(point)
+    return _reported(problem, value - _margin(problem, point, size + norm(X), size))
+
+
+def _reported(problem: Problem, value: float) -> float | None:
+    return problem.reported(value) if math.isfinite(value) else None
 
 
 def _least_product(problem: Problem, slack: tuple[Array, ...], trace: float) -> float:
@@ -52,7 +60,7 @@ def _least_product(problem: Problem, slack: tuple[Array, ...], trace: float) -> 
 def _margin(problem: Problem, point: Iterate, size_X: float, size_cost: float) -> float:
     """Order times epsilon times the size of every sum that went into the bound."""
     y, y_ineq = np.abs(point.y), np.abs(point.y_ineq)
-    slack = size_cost + norm(abs(problem.A).T @ y + abs(problem.A_ineq).T @ y_ineq) + norm(point.Z)
+    slack = size_cost + norm(adjoint_terms(problem, point)) + norm(point.Z)
     sums = size_X * slack + np.abs(problem.b) @ y + abs(problem.offset)
     order = max(cone.size for cone in problem.space.cones) + math.sqrt(y.size + y_ineq.size)
     return float(4 * order * _EPSILON * sums)

@@ -12,11 +12,13 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from conesplit.algebra.arrays import Array, norm, row_norms
-from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative
+from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative, is_standard
+from conesplit.algebra.probing import row_norms, term_sizes
+from conesplit.algebra.space import distance
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
-from conesplit.verify.residuals import dual_value
+from conesplit.verify.residuals import adjoint_terms, dual_value
 
 TOLERANCE = 1e-8
 # An objective below this share of the ray's size could be the work of rounding.
@@ -47,16 +49,17 @@ def certify(problem: Problem, ray: Iterate) -> Certificate | None:
 
 
 def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
-    box, limits = problem.box, problem.limits
+    sets, limits = problem.sets, problem.limits
     lengths, lengths_ineq = row_norms(problem.A), row_norms(problem.A_ineq)
     # Every feasible X has ‖X‖ ≥ size, and dist(S, K*)·‖X‖ is at least the dual objective.
     size = max(
         _largest(problem.b, lengths),
         _largest(limits.project(np.zeros_like(lengths_ineq)), lengths_ineq),
-        norm(box.project(np.zeros_like(ray.Z))) if box else 0.0,
+        norm(sets.project(np.zeros_like(ray.Z))),
     )
-    weights = np.concatenate([lengths, lengths_ineq, np.ones_like(ray.Z)])
-    whole = np.concatenate([ray.y, limits.multipliers.project(ray.y_ineq), ray.Z])
+    Z, W = sets.split(ray)
+    weights = np.concatenate([lengths, lengths_ineq, np.ones(Z.size + W.size)])
+    whole = np.concatenate([ray.y, limits.multipliers.project(ray.y_ineq), Z, W])
     for multipliers in _cleanings(whole, weights):
         proof = _completed(problem, multipliers)
         value = dual_value(problem, proof)
@@ -66,33 +69,30 @@ def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
             and problem.space.dual_distance(proof.S) * size <= TOLERANCE * value
             and _dual_holds_entrywise(problem, proof)
         ):
-            X, y, y_ineq, S, Z = (part / value for part in proof.arrays())
-            return Certificate("infeasible", Iterate(X, y, y_ineq, S, Z))
+            return Certificate("infeasible", _completed(problem, multipliers / value))
     return None
 
 
 def _completed(problem: Problem, multipliers: Array) -> Iterate:
     """y, y_ineq and Z with the S that balances them. At a free variable only Z can do that."""
-    ends = np.cumsum([problem.b.size, problem.A_ineq.shape[0]])
-    proof = problem.origin()
-    proof.y, proof.y_ineq, Z = np.split(multipliers, ends)
+    ends = np.cumsum([problem.b.size, problem.A_ineq.shape[0], problem.space.dimension])
+    proof, sets = problem.origin(), problem.sets
+    proof.y, proof.y_ineq, Z, W = np.split(multipliers.copy(), ends)
     balance = -problem.adjoint(proof)
-    if problem.box:
-        proof.Z[:] = Z
-        for cone, where in problem.space.groups:
-            if isinstance(cone, Free):
-                proof.Z[where] = balance[where]
-        proof.Z = problem.box.multipliers.project(proof.Z)
+    rest = balance - sets.joined(proof, 0 * Z, W).Z
+    for cone, where in problem.space.groups:
+        if is_standard(cone, Free):
+            Z[where] = rest[where]
+    proof = sets.admissible(sets.joined(proof, Z, W))
     proof.S = balance - proof.Z
     return proof
 
 
 def _dual_holds_entrywise(problem: Problem, proof: Iterate) -> bool:
-    terms = np.abs(proof.y) @ abs(problem.A) + np.abs(proof.y_ineq) @ abs(problem.A_ineq)
-    terms += np.abs(proof.Z)
+    terms = adjoint_terms(problem, proof) + np.abs(proof.Z)
     S = np.where(np.abs(proof.S) > TOLERANCE * terms, proof.S, 0.0)
     return all(
-        cone.dual_distance(_relative(cone, S[where], terms[where])) <= TOLERANCE
+        distance(cone, _relative(cone, S[where], terms[where]), dual=True) <= TOLERANCE
         for cone, where in problem.space.groups
     )
 
@@ -100,6 +100,10 @@ def _dual_holds_entrywise(problem: Problem, proof: Iterate) -> bool:
 def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
     if box := problem.box:
         direction = direction + box.multipliers.project(-direction)
+    if within := problem.within:
+        # No finite test shows that a set has a direction of recession, so none is relied on.
+        direction = direction.copy()
+        direction[within.coordinates] = 0.0
     A, A_ineq, size = problem.A, problem.A_ineq, norm(problem.C)
     lengths = np.append(row_norms(A), row_norms(A_ineq))
     for X in _cleanings(direction, np.ones_like(direction)):
@@ -118,9 +122,9 @@ def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
 
 def _primal_holds_entrywise(problem: Problem, X: Array, escape: Array) -> bool:
     sizes = np.abs(X)
-    terms = np.append(abs(problem.A) @ sizes, abs(problem.A_ineq) @ sizes)
+    terms = np.append(term_sizes(problem.equalities, X), term_sizes(problem.inequalities, X))
     return bool((np.abs(escape) <= TOLERANCE * terms).all()) and all(
-        cone.distance(_relative(cone, X[where], sizes[where])) <= TOLERANCE
+        distance(cone, _relative(cone, X[where], sizes[where])) <= TOLERANCE
         for cone, where in problem.space.groups
     )
 
@@ -138,10 +142,12 @@ def _cleanings(x: Array, weights: Array) -> Iterator[Array]:
 def _relative(cone: Cone, blocks: Array, sizes: Array) -> Array:
     """A stack of blocks under the map of the cone onto itself that brings `sizes` to 1."""
     sizes = np.maximum(sizes, _TINY)
-    if isinstance(cone, PSD):
+    if is_standard(cone, PSD):
         roots = np.sqrt(sizes[:, cone.index(*np.diag_indices(cone.size))])
         return cone.pack(cone.unpack(blocks) / (roots[:, :, None] * roots[:, None]))
-    return blocks / (sizes if isinstance(cone, Free | Nonnegative) else sizes.max(1, keepdims=True))
+    return blocks / (
+        sizes if is_standard(cone, Free | Nonnegative) else sizes.max(1, keepdims=True)
+    )
 
 
 def _largest(values: Array, lengths: Array) -> float:

@@ -13,13 +13,14 @@ from scipy import sparse
 from conesplit import PSD, Box, Cone, Free, Nonnegative, Problem, SecondOrder
 from conesplit.plugin import Array, Iterate
 from conesplit_plugins.bench.measure import Unsupported
+from conesplit_plugins.formats.standard import is_plain
 
 FORMS = ("primal", "dual")
 
 
 def require_cones(problem: Problem, kinds: Sequence[type[Cone]]) -> None:
-    if problem.G is not None:
-        raise Unsupported("a least-squares objective")
+    if not is_plain(problem):
+        raise Unsupported("a least-squares objective, a set or an operator")
     for cone in problem.space.cones:
         if type(cone) not in kinds:
             raise Unsupported(f"a {type(cone).__name__} cone")

@@ -29,7 +29,7 @@ from conesplit_plugins.projectors.tracker import Tracking
 
 def find_easy_sets(problem: Problem) -> EasySets | None:
     """The declared easy sets; else the cone and the rest, if the rows share no entry."""
-    if problem.A_ineq.shape[0]:
+    if problem.A_ineq.shape[0] or problem.within or not problem.has_entries:
         return None
     if problem.structure.easy_sets:
         return problem.structure.easy_sets

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from conesplit import BlockProblem, Box
+from conesplit import BlockProblem, Box, Operator
 from conesplit.plugin import (
     Array,
     Context,
     Entry,
     Iterate,
     LinearSolver,
-    MatrixOperator,
     Sparse,
+    as_operator,
     norm,
     require,
+    simplified,
 )
 from conesplit_plugins.solvers.iterative import leading_eigenpairs
 
@@ -32,12 +33,12 @@ class LinearBlock:
 
     def __init__(
         self,
-        B: Array | Sparse | MatrixOperator,
+        B: Array | Sparse | Operator,
         b: Any = 0.0,
         solver: LinearSolver | None = None,
         reduction: float = 1e-3,
     ) -> None:
-        self.operator = B if isinstance(B, MatrixOperator) else MatrixOperator(B)
+        self.operator = simplified(as_operator(B))
         self.size = self.operator.shape[0]
         require(np.shape(b) in ((), (self.size,)), f"b must have {self.size} entries")
         self.b, self.reduction = np.full(self.size, b, dtype=float), reduction
@@ -70,7 +71,7 @@ class _Multiplier:
         self.load(point)[:] += w
 
 
-class RowBlock(LinearBlock, _Multiplier):
+class ConicRows(LinearBlock, _Multiplier):
     """Rows of a problem that must equal b."""
 
     def __init__(self, covers: str, *arguments: Any) -> None:
@@ -84,9 +85,9 @@ class SemiProximalBlock(_Multiplier):
     For ρ = λmax(A A*) that leaves only a projection onto [l, u] (Sun, Toh and Yang, 2015, §4.2).
     """
 
-    covers = ("inequality",)
+    covers, proximal = ("inequality",), True
 
-    def __init__(self, context: Context, operator: MatrixOperator, limits: Box) -> None:
+    def __init__(self, context: Context, operator: Operator, limits: Box) -> None:
         self.context, self.operator, self.limits = context, operator, limits
         self.size = operator.shape[0]
 
@@ -107,21 +108,23 @@ class SemiProximalBlock(_Multiplier):
 
 def equality(
     context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3
-) -> RowBlock | None:
+) -> ConicRows | None:
     """y, the multiplier of A X = b. An iterative solver cuts each residual by `reduction`."""
     rows, b = context.problem.equalities, context.problem.b
     if not b.size:
         return None
-    return RowBlock("equality", rows, b, context.build(linear_solver, rows), reduction)
+    return ConicRows("equality", rows, b, context.build(linear_solver, rows), reduction)
 
 
 def inequality(
     context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3
-) -> RowBlock | SemiProximalBlock | None:
+) -> ConicRows | SemiProximalBlock | None:
     """The inequalities' multiplier: solved for once they have slacks, and else semi-proximal."""
     rows, limits = context.problem.inequalities, context.problem.limits
     if not rows.shape[0]:
         return None
     if (limits.lower < limits.upper).any():
         return SemiProximalBlock(context, rows, limits)
-    return RowBlock("inequality", rows, limits.lower, context.build(linear_solver, rows), reduction)
+    return ConicRows(
+        "inequality", rows, limits.lower, context.build(linear_solver, rows), reduction
+    )

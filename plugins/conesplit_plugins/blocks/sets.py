@@ -3,7 +3,7 @@
 import numpy as np
 
 from conesplit import Free, Problem
-from conesplit.plugin import Array, Context, Entry, Iterate, Projector, require
+from conesplit.plugin import Array, Context, Entry, Iterate, Projector, is_standard, require
 
 
 def project_block(projector: Projector, w: Array, T: Array, sigma: float) -> None:
@@ -45,32 +45,33 @@ def cone(context: Context, *, projector: Entry = Entry("projector", "tuned")) ->
 
 
 def box(context: Context) -> SetBlock | None:
-    """Z, the multiplier of L ≤ X ≤ U."""
-    problem = context.problem
-    return SetBlock(problem.box, problem.space.dimension, "box", "Z") if problem.box else None
+    """Z, the multiplier of L ≤ X ≤ U and of the set that X is `within`."""
+    sets, size = context.problem.sets, context.problem.space.dimension
+    require(not sets.overlap, "bounds and a set on the same entries need the reduction copy-set")
+    return SetBlock(sets, size, "box", "Z") if sets else None
 
 
 def constrained(problem: Problem) -> Array:
     """The mask of the coordinates that lie in a cone other than a free one."""
     cones = problem.space.cones
-    return np.repeat([type(c) is not Free for c in cones], [c.dimension for c in cones])
+    return np.repeat([not is_standard(c, Free) for c in cones], [c.dimension for c in cones])
 
 
 class ConeBoxBlock(SetBlock):
-    """S + Z as one block, when the box bounds only free blocks, as it does after `copy-box`."""
+    """S + Z as one block, when the sets bound only free blocks, as it does after `copy-box`."""
 
     def __init__(self, context: Context, *, projector: Entry = Entry("projector", "tuned")) -> None:
         problem = context.problem
         super().__init__(self, problem.space.dimension, "cone", "S")
         self.covers = ("cone", "box")
-        self._cone, self._box = context.build(projector), problem.box
-        self._bounded = self._box.bounded if self._box else np.zeros(self.size, dtype=bool)
-        overlap = (self._bounded & constrained(problem)).any()
+        self._cone, self._sets = context.build(projector), problem.sets
+        self._bounded = problem.sets.mask(self.size)
+        overlap = problem.sets.overlap or (self._bounded & constrained(problem)).any()
         require(not overlap, "the cone-box block needs the copy-box reduction for these bounds")
 
     def project(self, x: Array, out: Array | None = None) -> Array:
         out = self._cone.project(x, out)
-        return self._box.project(out, out) if self._box else out
+        return self._sets.project(out, out) if self._sets else out
 
     def load(self, point: Iterate) -> Array:
         return point.S + point.Z

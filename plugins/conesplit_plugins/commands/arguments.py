@@ -43,11 +43,6 @@ def given_settings(arguments: Namespace) -> dict[str, Any]:
     return {name: value for name in SETTINGS if (value := getattr(arguments, name)) is not None}
 
 
-def is_spec_file(method: str) -> bool:
-    """Whether `load_spec` takes this for a path rather than a name."""
-    return ".toml" in method.lower() or "/" in method
-
-
 def named_files(problem: str | None, params: Mapping[str, Any], folder: Path) -> dict[str, Path]:
     """Those parameters that a problem class annotates as `Path`, taken relative to a folder."""
     options = options_of(installed().get("problem_class", problem).factory) if problem else {}

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any
 
 from conesplit import InputError, Registry
-from conesplit.plugin import REQUIRED, Component, Entry, installed, options_of, read_toml
+from conesplit.plugin import REQUIRED, Component, Entry, installed, read_toml
 from conesplit_plugins.commands.wording import headline, toml_value
 
 
@@ -49,7 +49,7 @@ def _described(component: Component) -> dict[str, Any]:
         if isinstance(source, Mapping | PathLike | str):
             table = source if isinstance(source, Mapping) else read_toml(source)
             return described | {"description": str(table.get("description", "")), "options": {}}
-        options = {key: _option(option.default) for key, option in options_of(source).items()}
+        options = {key: _option(option.default) for key, option in component.options.items()}
     except Exception as error:  # One faulty component must not hide the others.
         return described | {"description": f"cannot be used: {error}", "options": {}}
     return described | {"description": headline(source), "options": options}

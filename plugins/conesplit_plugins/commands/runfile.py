@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from conesplit import InputError, Settings, load_spec
-from conesplit.plugin import read_toml, require, unknown
-from conesplit_plugins.commands.arguments import SETTINGS, is_spec_file, named_files
+from conesplit.plugin import is_spec_file, read_toml, require, unknown
+from conesplit_plugins.commands.arguments import SETTINGS, named_files
 
 FORMAT_VERSION = 1
 

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from conesplit import InputError, Problem, Settings, Solver, load_spec, read
-from conesplit.plugin import parse_assignments
+from conesplit.plugin import is_spec_file, parse_assignments
 from conesplit_plugins.commands.arguments import (
     CONCLUSIVE,
     add_solving,
     given_settings,
-    is_spec_file,
     named_files,
 )
 from conesplit_plugins.commands.outputs import Outputs

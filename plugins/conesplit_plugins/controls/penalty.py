@@ -4,19 +4,13 @@ import math
 import statistics
 
 from conesplit.plugin import Array, Context, Residuals, Run, State, norm, require
+from conesplit_plugins.steps.multiplier import require_penalty
 
 _TINY = 1e-300
 
 
 def log_ratio(a: float, b: float) -> float:
     return math.log(max(a, _TINY)) - math.log(max(b, _TINY))
-
-
-def require_penalty(context: Context) -> None:
-    require(
-        getattr(context.form, "G", None) is None,
-        "this method is for a linear objective; use abcd or auto for least squares",
-    )
 
 
 class BalancePenalty:

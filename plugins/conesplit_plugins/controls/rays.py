@@ -1,10 +1,11 @@
 """Watching a run for the ray along which an infeasible or unbounded problem drives it."""
 
 import math
+from functools import cached_property
 
 import attrs
 
-from conesplit.plugin import Context, Iterate, Run, norm, require
+from conesplit.plugin import Context, Iterate, Run, norm, require, row_norms
 
 
 class Certificates:
@@ -18,6 +19,10 @@ class Certificates:
     def __init__(self, context: Context, *, growth: float = 1.25, screen: float = 1e-4) -> None:
         require(growth >= 1 and screen > 0, "certificates: need growth ≥ 1 and screen > 0")
         self._problem, self._growth, self._screen = context.problem, growth, screen
+
+    @cached_property
+    def _size_A(self) -> float:
+        return norm(row_norms(self._problem.A))
 
     def start(self, run: Run) -> None:
         self._last: Iterate | None = None
@@ -48,7 +53,7 @@ class Certificates:
         """For a true ray, ⟨A*y + Z, X⟩ ≤ 0 throughout the cone, at a positive dual objective."""
         problem, size = self._problem, norm(point.X)
         value = float(problem.b @ ray.y) + problem.limits.support(ray.y_ineq)
-        value += problem.box.support(ray.Z) if problem.box else 0.0
+        value += problem.sets.support(ray)
         if value <= 0:
             return False
         pulled = problem.adjoint(ray) + ray.Z
@@ -66,4 +71,4 @@ class Certificates:
             return False
         if problem.box and norm(problem.box.multipliers.project(-ray.X)) > self._screen * size:
             return False
-        return norm(problem.A @ ray.X) <= self._screen * norm(problem.A.data) * size
+        return norm(problem.A @ ray.X) <= self._screen * self._size_A * size

@@ -1,11 +1,17 @@
 """Ending a run: on convergence, on a limit, or for lack of progress."""
 
 import math
+import warnings
+
+import numpy as np
 
 from conesplit.plugin import Context, Run, require
+from conesplit_plugins.steps.multiplier import holds_X
 
 # How far one failed verification may discount the estimates that follow it.
 _MOST_CORRECTION = 10.0
+# Steps that have not moved X in this many iterations are taken never to move it.
+_FROZEN = 25
 
 
 class Stop:
@@ -94,6 +100,7 @@ class Stall:
     """Gives up a phase that diverges, or whose best residual stays above `gain` times its record.
 
     It waits `patience` iterations, or as long as the record took to reach if that is longer.
+    It warns of a phase whose steps never move X.
     """
 
     def __init__(self, context: Context, *, patience: int = 5000, gain: float = 0.9) -> None:
@@ -102,8 +109,24 @@ class Stall:
 
     def start(self, run: Run) -> None:
         self._record, self._since = math.inf, run.iteration
+        moving = run.stage.context.form.anchor is None
+        self._first_X = run.state.X.copy() if moving else None
+        if moving and all(map(holds_X, run.stage.steps)):
+            self._warn_of_frozen_X(run)
+
+    def _warn_of_frozen_X(self, run: Run) -> None:
+        self._first_X = None
+        warnings.warn(
+            f"no step of {run.stage.name} moves X, so it cannot converge for this objective: "
+            "add the step `multiplier` after the sweeps",
+            stacklevel=1,
+        )
 
     def observe(self, run: Run) -> None:
+        if self._first_X is not None and run.iteration - run.entered >= _FROZEN:
+            if np.array_equal(run.state.X, self._first_X) and run.state.dual_residual() > 0:
+                self._warn_of_frozen_X(run)
+            self._first_X = None
         now = run.latest
         if now is None or now.iteration != run.iteration:
             return

@@ -5,7 +5,8 @@ import statistics
 from typing import Literal
 
 from conesplit.plugin import Context, Run, norm, require
-from conesplit_plugins.controls.penalty import log_ratio, require_penalty
+from conesplit_plugins.controls.penalty import log_ratio
+from conesplit_plugins.steps.multiplier import require_penalty
 
 
 def _infeasibilities(run: Run) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from conesplit import PSD, Problem, Result, SecondOrder, Space
-from conesplit.plugin import Array, norm
+from conesplit.plugin import Array, is_standard, norm, project_rows
 from conesplit_plugins.formats.standard import StandardForm
 
 
@@ -43,11 +43,11 @@ def _violation(space: Space, point: Array, *, dual: bool) -> float:
     worst = 0.0
     for cone, where in space.groups:
         x = point[where]
-        if isinstance(cone, PSD):
+        if is_standard(cone, PSD):
             outside = -np.linalg.eigvalsh(cone.unpack(x))
-        elif isinstance(cone, SecondOrder):
+        elif is_standard(cone, SecondOrder):
             outside = np.linalg.norm(x[:, 1:], axis=1) - x[:, 0]
         else:
-            outside = np.abs(cone.project(-x) if dual else x - cone.project(x))
+            outside = np.abs(project_rows(cone, -x) if dual else x - project_rows(cone, x))
         worst = max(worst, outside.max())
     return worst

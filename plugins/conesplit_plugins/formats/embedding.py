@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Cone, Free, Hermitian, InputError, Nonnegative, SecondOrder
-from conesplit.plugin import Array
+from conesplit.plugin import Array, is_standard
 from conesplit_plugins.formats.layout import ROOT2
 
 Entries = tuple[Array, Array, Array]
@@ -27,17 +27,17 @@ class Embedding:
 
 def embedding(cone: Cone) -> Embedding:
     n, k = cone.size, np.arange(cone.size)
-    if isinstance(cone, Hermitian):
+    if is_standard(cone, Hermitian):
         return _hermitian(cone)
-    if isinstance(cone, PSD):
+    if is_standard(cone, PSD):
         i, j = np.triu_indices(n)
         return Embedding(n, i, j, np.arange(i.size), 1 / cone.weights)
-    if isinstance(cone, Nonnegative):
+    if is_standard(cone, Nonnegative):
         return Embedding(-n, k, k, k, np.ones(n))
-    if isinstance(cone, Free):
+    if is_standard(cone, Free):
         both = np.arange(2 * n)
         return Embedding(-2 * n, both, both, np.tile(k, 2), np.repeat([1.0, -1.0], n))
-    if isinstance(cone, SecondOrder):
+    if is_standard(cone, SecondOrder):
         i, j = np.append(k, 0 * k[1:]), np.append(k, k[1:])
         return Embedding(n, i, j, j - i, np.ones(i.size))
     raise InputError(f"SDPA has no way to state a {type(cone).__name__} cone")

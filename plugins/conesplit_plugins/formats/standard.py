@@ -4,8 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Box, Nonnegative, Problem
-from conesplit.plugin import Array, Iterate, Sparse
+from conesplit.plugin import Array, Iterate, Linear, Sparse, require
 from conesplit_plugins.formats.layout import ROOT2
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether a problem is a linear objective on matrices of rows, with no set but a box."""
+    return isinstance(problem.objective, Linear) and problem.has_entries and not problem.within
 
 
 class StandardForm:
@@ -16,8 +21,10 @@ class StandardForm:
     """
 
     def __init__(self, original: Problem) -> None:
+        require(original.has_entries, "the standard form needs the entries of the rows")
+        require(not original.within, "the standard form has no way to state the set `within`")
         self._original = original
-        self._linear = linear = original if original.G is None else _epigraph(original)
+        self._linear = linear = original if is_plain(original) else _epigraph(original)
         rows, limits = _limited_rows(linear)
         fixed = limits.lower == limits.upper
         sides = fixed, np.isfinite(limits.lower) & ~fixed, np.isfinite(limits.upper) & ~fixed
@@ -41,7 +48,7 @@ class StandardForm:
 
     def forward(self, point: Iterate) -> Iterate:
         """A point of the original as a point of the standard form."""
-        if self._original.G is not None:
+        if self._linear is not self._original:
             point = _epigraph_point(self._original, point)
         rows, limits = _limited_rows(self._linear)
         s, z = rows @ point.X, np.concatenate([point.y_ineq, point.Z])

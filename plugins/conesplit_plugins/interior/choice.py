@@ -9,8 +9,9 @@ from conesplit import PSD, Free, Problem
 from conesplit.plugin import Context, Entry, Run, memory_limit
 from conesplit_plugins.controls.switch import Forecast
 from conesplit_plugins.interior.cost import CALL_FLOPS, costs, dense_cost, spectral_flops
-from conesplit_plugins.interior.scaling import Layout, is_symmetric
+from conesplit_plugins.interior.scaling import Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
+from conesplit_plugins.interior.step import NEEDS
 
 _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
@@ -31,13 +32,13 @@ _verdicts: WeakKeyDictionary[Context, bool] = WeakKeyDictionary()
 def cheap(context: Context) -> bool:
     """The interior-point method is estimated to cost less than splitting, or next to nothing."""
     if context not in _verdicts:
-        _verdicts[context] = _applies(context) and _beats_splitting(context)
+        _verdicts[context] = context.holds(NEEDS) and _beats_splitting(context)
     return _verdicts[context]
 
 
 def affordable(context: Context) -> bool:
     """The interior-point method fits in memory, and should take some minutes at most."""
-    if not _applies(context):
+    if not context.holds(NEEDS):
         return False
     return _plainly_within(context.problem, _BUDGET) or _total_flops(context, _BUDGET) <= _BUDGET
 
@@ -57,11 +58,6 @@ class InteriorForecast(Forecast):
             iteration = _splitting_flops(self._context.problem) / _WARM_GAIN
             self.cost, self._priced = _total_flops(self._context, math.inf) / iteration, True
         super().observe(run)
-
-
-def _applies(context: Context) -> bool:
-    problem = context.form
-    return isinstance(problem, Problem) and problem.G is None and is_symmetric(problem.space)
 
 
 def _beats_splitting(context: Context) -> bool:

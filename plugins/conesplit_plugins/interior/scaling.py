@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conesplit import PSD, Cone, Free, Nonnegative, Problem, SecondOrder, Space
+from conesplit import PSD, Cone, Free, Nonnegative, Problem
 from conesplit.plugin import Array
 from conesplit_plugins.interior.cones import ConeScaling, Lorentz, Orthant, Semidefinite
 
@@ -24,11 +24,6 @@ class Group(NamedTuple):
     def is_large(self) -> bool:
         """Whether each block has a dense share of the Schur complement, worked out by itself."""
         return self.kind is Semidefinite and self.cone.dimension > _SMALL_DIMENSION
-
-
-def is_symmetric(space: Space) -> bool:
-    """Whether every cone is one that has a scaling, or is free."""
-    return all(isinstance(c, Free | Nonnegative | SecondOrder | PSD) for c in set(space.cones))
 
 
 class Layout:

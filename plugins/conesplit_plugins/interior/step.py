@@ -12,15 +12,17 @@ from conesplit.plugin import (
     Context,
     State,
     memory_limit,
+    needs,
     norm,
     require,
     require_memory,
-    row_norms,
 )
 from conesplit_plugins.interior.cost import costs
 from conesplit_plugins.interior.newton import Direction, Newton, Point
-from conesplit_plugins.interior.scaling import Layout, Scaling, is_symmetric
+from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import Factorisation, System
+
+NEEDS = "linear", "entries", "standard-cones", "not within"
 
 # Rounding can put a step outside the cone; it is then shortened by each of these in turn.
 _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
@@ -35,6 +37,7 @@ class _Expired(Exception):
     """The run's time is up in the middle of an iteration."""
 
 
+@needs(*NEEDS)
 class InteriorPoint:
     """A primal-dual interior-point iteration: Nesterov-Todd scaling and Mehrotra's corrector.
 
@@ -64,11 +67,6 @@ class InteriorPoint:
         require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
         require(1e-50 < size < 1e50, "interior-point: size must lie between 1e-50 and 1e50")
         require(refinements >= 0 < patience, "interior-point: need refinements ≥ 0, patience > 0")
-        require(self._problem.G is None, "interior-point does not solve least-squares problems")
-        require(
-            is_symmetric(self._problem.space),
-            "interior-point takes PSD, second-order, nonnegative and free blocks only",
-        )
         self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
@@ -84,8 +82,7 @@ class InteriorPoint:
 
     def start(self, state: State) -> None:
         problem, self._ladder, self._progress = self._problem, self._factorisations(), [1.0]
-        lengths = row_norms(problem.A)
-        size_X = self._size * (norm(problem.b / np.where(lengths > 0, lengths, 1.0)) or 1.0)
+        size_X = self._size * (problem.extent or 1.0)
         size_S = self._size * (norm(problem.C) or 1.0)
         X, S = size_X * self._layout.identity, size_S * self._layout.identity
         y = np.zeros(problem.b.size)

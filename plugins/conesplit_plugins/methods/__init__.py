@@ -36,10 +36,13 @@ def conesplit_conditions() -> Factories:
         "composite": conditions.composite,
         "conic": conditions.conic,
         "easy-sets": conditions.easy_sets,
+        "entries": conditions.entries,
         "face": conditions.face,
         "fixed-trace": conditions.fixed_trace,
         "inequalities": conditions.inequalities,
         "least-squares": conditions.least_squares,
         "linear": conditions.linear,
         "many-inequalities": conditions.many_inequalities,
+        "standard-cones": conditions.standard_cones,
+        "within": conditions.within,
     }

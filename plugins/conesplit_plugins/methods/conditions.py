@@ -1,7 +1,7 @@
 """What a spec's `when` can ask about a problem."""
 
 from conesplit import BlockProblem, CompositeProblem, Problem
-from conesplit.plugin import Context
+from conesplit.plugin import Context, LeastSquares, Linear, is_standard
 from conesplit_plugins.blocks.easy import find_easy_sets
 
 # Up to this many rows, A A* can be factorised whatever its pattern.
@@ -14,13 +14,13 @@ def conic(context: Context) -> bool:
 
 
 def linear(context: Context) -> bool:
-    """It is a conic problem with a linear objective."""
-    return conic(context) and context.problem.G is None
+    """It is a conic problem with a linear objective, and not least squares."""
+    return conic(context) and isinstance(context.problem.objective, Linear)
 
 
 def least_squares(context: Context) -> bool:
     """It is a conic problem with the least-squares objective."""
-    return conic(context) and context.problem.G is not None
+    return conic(context) and isinstance(context.problem.objective, LeastSquares)
 
 
 def block_form(context: Context) -> bool:
@@ -34,8 +34,23 @@ def composite(context: Context) -> bool:
 
 
 def bounded(context: Context) -> bool:
-    """It has elementwise bounds."""
-    return conic(context) and context.problem.box is not None
+    """It has elementwise bounds, or keeps X within a set."""
+    return conic(context) and bool(context.problem.sets)
+
+
+def within(context: Context) -> bool:
+    """It keeps X within a set other than a box."""
+    return conic(context) and context.problem.within is not None
+
+
+def entries(context: Context) -> bool:
+    """It gives the entries of its rows, and not only their action as an operator."""
+    return conic(context) and context.problem.has_entries
+
+
+def standard_cones(context: Context) -> bool:
+    """It has PSD, Hermitian, second-order, nonnegative and free blocks only."""
+    return conic(context) and all(is_standard(cone) for cone, _ in context.problem.space.groups)
 
 
 def inequalities(context: Context) -> bool:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Box, Cone, Free, Nonnegative, SecondOrder
-from conesplit.plugin import Array
+from conesplit.plugin import Array, is_standard, project_rows
 
 
 @attrs.frozen
@@ -29,29 +29,43 @@ def linearise_box(box: Box, x: Array) -> tuple[Array, Derivative]:
     return box.project(x), _mask((box.lower < x) & (x < box.upper))
 
 
-@singledispatch
 def linearise(cone: Cone, x: Array) -> tuple[Array, Derivative]:
-    """Π(x) and its derivative for a stack of points. A cone of one's own gets differences."""
-    point = cone.project(x)
+    """Π(x) and its derivative for a stack of points.
+
+    A cone of one's own may have a `linearise` for one vector, and otherwise gets differences.
+    """
+    if own := getattr(cone, "linearise", None):
+        points, maps = zip(*(own(row.copy()) for row in x), strict=True)
+        return np.array(points), Derivative(
+            lambda h: np.array([apply(row) for apply, row in zip(maps, h, strict=True)])
+        )
+    return _standard(cone, x) if is_standard(cone) else _differences(cone, x)
+
+
+def _differences(cone: Cone, x: Array) -> tuple[Array, Derivative]:
+    point = project_rows(cone, x)
 
     def apply(h: Array) -> Array:
         step = 1e-7 * (1 + np.linalg.norm(x)) / (np.linalg.norm(h) or 1.0)
-        return (cone.project(x + step * h) - point) / step
+        return (project_rows(cone, x + step * h) - point) / step
 
     return point, Derivative(apply)
 
 
-@linearise.register
+_standard = singledispatch(_differences)
+
+
+@_standard.register
 def _free(cone: Free, x: Array) -> tuple[Array, Derivative]:
     return x.copy(), _mask(np.ones(x.shape, dtype=bool))
 
 
-@linearise.register
+@_standard.register
 def _nonnegative(cone: Nonnegative, x: Array) -> tuple[Array, Derivative]:
     return cone.project(x), _mask(x > 0)
 
 
-@linearise.register
+@_standard.register
 def _second_order(cone: SecondOrder, x: Array) -> tuple[Array, Derivative]:
     """With spectral values t ± ‖u‖, each direction (1, ±u/‖u‖) is kept or dropped."""
     t, u = x[..., :1], x[..., 1:]
@@ -68,7 +82,7 @@ def _second_order(cone: SecondOrder, x: Array) -> tuple[Array, Derivative]:
     return cone.project(x), Derivative(apply)
 
 
-@linearise.register
+@_standard.register
 def _semidefinite(cone: PSD, x: Array) -> tuple[Array, Derivative]:
     """H ↦ Q (Σ ∘ Q*HQ) Q*, eq. 19 and 20 of Yang, Sun and Toh (2015), in O(n² min(r, n − r)).
 

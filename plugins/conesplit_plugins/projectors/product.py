@@ -1,9 +1,11 @@
 """Projection onto a product of cones."""
 
+from typing import TypeGuard
+
 import numpy as np
 
-from conesplit import PSD
-from conesplit.plugin import Array, Context, require
+from conesplit import PSD, Cone
+from conesplit.plugin import Array, Context, project_rows, require
 from conesplit_plugins.projectors.jacobians import Derivative, linearise
 from conesplit_plugins.projectors.spectral import SpectralProjector
 from conesplit_plugins.projectors.tracker import Tracking
@@ -58,12 +60,15 @@ class TunedProjector(ExactProjector):
         super().__init__(context)
         require(0 <= accuracy < 1, "tuned: accuracy must be in [0, 1)")
         self.tracking = Tracking(accuracy=accuracy, refresh=refresh)
-        large = {c for c in self.space.cones if type(c) is PSD and c.size >= batch_below}
-        self._batched = [(cone, where) for cone, where in self.space.groups if cone not in large]
+
+        def is_large(cone: Cone) -> TypeGuard[PSD]:
+            return type(cone) is PSD and cone.size >= batch_below
+
+        self._batched = [(cone, where) for cone, where in self.space.groups if not is_large(cone)]
         self._tracked = [
             (SpectralProjector(cone, self.tracking, context.ledger.counts), where)
             for cone, where in self.space
-            if isinstance(cone, PSD) and cone in large
+            if is_large(cone)
         ]
 
     def project(self, x: Array, out: Array | None = None) -> Array:
@@ -71,5 +76,5 @@ class TunedProjector(ExactProjector):
         for projector, where in self._tracked:
             projector.project(x[where], out[where])
         for cone, index in self._batched:
-            out[index] = cone.project(x[index])
+            out[index] = project_rows(cone, x[index])
         return out

@@ -4,6 +4,7 @@ from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.reductions import (
     bounds_as_rows,
     copy_box,
+    copy_set,
     corner,
     drop_rows,
     dualise,
@@ -21,6 +22,7 @@ def conesplit_reductions() -> Factories:
     return {
         "bounds-as-rows": bounds_as_rows.bounds_as_rows,
         "copy-box": copy_box.copy_box,
+        "copy-set": copy_set.copy_set,
         "drop-rows": drop_rows.drop_rows,
         "dualise": dualise.dualise,
         "equilibrate": equilibrate.equilibrate,

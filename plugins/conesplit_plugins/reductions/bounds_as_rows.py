@@ -5,10 +5,11 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Box, Free, Nonnegative, Problem, Space
-from conesplit.plugin import Array, Context, Iterate, require
+from conesplit.plugin import Array, Context, Iterate, is_standard, needs, require
 from conesplit_plugins.reductions.common import Sides, coordinates_of, selection, vector_cones
 
 
+@needs("linear", "entries", "not within")
 def bounds_as_rows(context: Context, *, far: float = 1e15) -> "BoundsAsRows | None":
     """Each bound becomes a row with a nonnegative slack, and a fixed entry a row without one.
 
@@ -16,7 +17,6 @@ def bounds_as_rows(context: Context, *, far: float = 1e15) -> "BoundsAsRows | No
     implies is dropped. So is one beyond ±`far`, which models write for infinity.
     """
     problem = context.problem
-    require(problem.G is None, "bounds-as-rows is not for least squares")
     require(far > 0, "bounds-as-rows: far must be positive")
     if not (box := problem.box):
         return None
@@ -41,7 +41,7 @@ class BoundsAsRows:
         P.resize(n, n + sides.open)
         slacks = sparse.eye_array(sides.r.size, n + sides.open, k=n - sides.fixed, format="csr")
         slacks = slacks * (np.arange(n + sides.open) >= n)
-        cones = [cone for cone in old.space.cones if not isinstance(cone, Free)]
+        cones = [cone for cone in old.space.cones if not is_standard(cone, Free)]
         self.problem = Problem(
             cones + vector_cones(free.sum() - moved.sum(), moved.sum() + sides.open),
             old.C @ P,
@@ -76,6 +76,6 @@ def _implied(space: Space, box: Box) -> Array:
     """Which lower bounds hold throughout the cone."""
     nonnegative = coordinates_of(space, Nonnegative)
     for cone, where in space.groups:
-        if isinstance(cone, PSD):
+        if is_standard(cone, PSD):
             nonnegative[where[:, cone.index(*np.diag_indices(cone.size))]] = True
     return nonnegative & (box.lower <= 0) & (box.lower < box.upper)

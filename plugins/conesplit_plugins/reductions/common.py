@@ -1,12 +1,22 @@
 """What the reductions share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Box, Cone, Free, Hermitian, Nonnegative, Problem, SecondOrder, Space
-from conesplit.plugin import Array, Sparse
-
-SELF_DUAL = Nonnegative | SecondOrder | PSD
+from conesplit import (
+    PSD,
+    Box,
+    Cone,
+    Free,
+    Hermitian,
+    Nonnegative,
+    Operator,
+    Problem,
+    Space,
+)
+from conesplit.plugin import Array, Iterate, Reduction, Sparse, hstack, is_standard
 
 
 def is_declared(problem: Problem) -> bool:
@@ -19,7 +29,7 @@ def coordinates_of(space: Space, kind: type[Cone]) -> Array:
     """A mask of the coordinates that belong to cones of one kind."""
     mask = np.zeros(space.dimension, dtype=bool)
     for cone, where in space.groups:
-        mask[where] = isinstance(cone, kind)
+        mask[where] = is_standard(cone, kind)
     return mask
 
 
@@ -27,6 +37,11 @@ def selection(columns: Array, width: int, values: Array | float = 1.0) -> Sparse
     """The matrix whose row k holds `values[k]` at `columns[k]`, and nothing else."""
     data = np.full(columns.size, values, dtype=float), columns, np.arange(columns.size + 1)
     return sparse.csr_array(data, shape=(columns.size, width))
+
+
+def widened(A: Operator, columns: int) -> Operator:
+    """A with empty columns added."""
+    return hstack([A, sparse.csr_array((A.shape[0], columns))])
 
 
 def vector_cones(free: int, nonnegative: int) -> list[Cone]:
@@ -59,3 +74,20 @@ class Sides:
         u = self.D @ z
         u[self.fixed :] = np.maximum(u[self.fixed :], 0.0)
         return u
+
+
+class Chain:
+    """Reductions applied one after another, as one."""
+
+    def __init__(self, reductions: Sequence[Reduction]) -> None:
+        self._reductions, self.problem = reductions, reductions[-1].problem
+
+    def forward(self, point: Iterate) -> Iterate:
+        for reduction in self._reductions:
+            point = reduction.forward(point)
+        return point
+
+    def backward(self, point: Iterate) -> Iterate:
+        for reduction in reversed(self._reductions):
+            point = reduction.backward(point)
+        return point

@@ -5,22 +5,29 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import Box, Free, Problem
-from conesplit.plugin import Array, Context, Iterate, require
+from conesplit.plugin import Array, Context, Iterate, Reduction, needs, require, simplified, vstack
 from conesplit_plugins.blocks.sets import constrained
-from conesplit_plugins.reductions.slacks import widened
+from conesplit_plugins.reductions.common import Chain, widened
+from conesplit_plugins.reductions.copy_set import CopySet
 
 
-def copy_box(context: Context, *, alpha: float = 1.0) -> "CopyBox | None":
+@needs("linear")
+def copy_box(context: Context, *, alpha: float = 1.0) -> Reduction | None:
     """X ∈ box becomes X = αV with αV ∈ box, so that cone and box act on separate coordinates.
 
     This gives the standard form of the HPE papers, and eq. 4.7 of Sun, Toh and Yang (2015) with
-    D = αI.
+    D = αI. A set that X is `within` moves to a copy too.
     """
     require(alpha > 0, "copy-box: alpha must be positive")
-    require(context.problem.G is None, "copy-box is not for least squares")
-    box = context.problem.box
-    copied = np.flatnonzero(box.bounded & constrained(context.problem)) if box else np.zeros(0)
-    return CopyBox(context.problem, box, copied, alpha) if box and copied.size else None
+    problem, chain = context.problem, list[Reduction]()
+    if (within := problem.within) and (
+        problem.sets.overlap or constrained(problem)[within.coordinates].any()
+    ):
+        chain.append(CopySet(problem, within))
+        problem = chain[-1].problem
+    if (box := problem.box) and (copied := np.flatnonzero(box.bounded & constrained(problem))).size:
+        chain.append(CopyBox(problem, box, copied, alpha))
+    return Chain(chain) if chain else None
 
 
 class CopyBox:
@@ -31,21 +38,22 @@ class CopyBox:
         links = sparse.hstack([pick, -alpha * sparse.eye_array(k)]) / np.hypot(1, alpha)
         # Taking the links out of the old rows makes the two sets of rows orthogonal, so that
         # A A* gains only an identity block.
-        rows = widened(old.A, k)
-        self._overlap = rows @ links.T
+        rows = widened(old.equalities, k)
+        self._overlap = simplified(rows @ links.T)
         lower, upper = box.lower.copy(), box.upper.copy()
         lower[copied], upper[copied] = -np.inf, np.inf
         self.problem = Problem(
             [*old.space.cones, Free(k)],
             np.append(old.C, np.zeros(k)),
-            sparse.vstack([rows - self._overlap @ links, links]),
+            vstack([rows - self._overlap @ links, links]),
             np.append(old.b, np.zeros(k)),
-            A_ineq=widened(old.A_ineq, k),
+            A_ineq=widened(old.inequalities, k),
             limits=old.limits,
             box=Box(
                 np.append(lower, box.lower[copied] / alpha),
                 np.append(upper, box.upper[copied] / alpha),
             ),
+            within=old.within,
             maximise=old.maximise,
             offset=old.offset,
         )

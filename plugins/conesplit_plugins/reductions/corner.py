@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Problem
-from conesplit.plugin import Array, Context, Iterate, Structure, require
+from conesplit.plugin import Array, Context, Iterate, Structure, needs, require
 
 
+@needs("linear", "entries", "not within")
 def weigh_corner(context: Context, *, weight: float = 0.25) -> "Congruence | None":
     """In X = [Y x; xᵀ 1], scale the constant's row and column by `weight` × √n.
 
@@ -20,7 +21,7 @@ def weigh_corner(context: Context, *, weight: float = 0.25) -> "Congruence | Non
     problem, structure = context.problem, context.problem.structure
     cone, *others = problem.space.cones
     declared = structure.face or (structure.easy_sets and structure.easy_sets.trace)
-    if others or type(cone) is not PSD or declared or problem.G is not None:
+    if others or type(cone) is not PSD or declared:
         return None
     A, order = problem.A, np.arange(cone.size)
     fixed = A.indices[A.indptr[:-1][np.diff(A.indptr) == 1]]
@@ -43,7 +44,7 @@ class Congruence:
     def __init__(self, old: Problem, scales: Array) -> None:
         self._scales = scales
         A, A_ineq = (
-            rows.scaled(np.ones(rows.shape[0]), 1 / scales).matrix
+            rows.scaled(np.ones(rows.shape[0]), 1 / scales)
             for rows in (old.equalities, old.inequalities)
         )
         self.problem = old.replace(

@@ -5,7 +5,17 @@ import numpy as np
 from scipy import linalg, sparse
 
 from conesplit import Problem
-from conesplit.plugin import Array, Context, Iterate, MatrixOperator, Sparse, require, row_norms
+from conesplit.plugin import (
+    Array,
+    Context,
+    Iterate,
+    MatrixOperator,
+    Sparse,
+    needs,
+    require,
+    row_lengths,
+    row_norms,
+)
 from conesplit_plugins.reductions.common import is_declared, selection
 
 # A Gram pivot under `_SUSPECT` marks a unit row that may be dependent. It is, if a combination of
@@ -15,6 +25,7 @@ _ROUNDING = 1e-15
 _PEELING_ROUNDS = 10
 
 
+@needs("entries")
 def drop_rows(context: Context, *, largest: int = 2500) -> "DropRows | None":
     """Drops each equality that is a combination of others, and reports one that contradicts them.
 
@@ -76,8 +87,8 @@ def _entangled(A: Sparse) -> Array:
 def _dependences(A: Sparse, suspects: Array, largest: int) -> tuple[Array, Sparse]:
     """The rows to drop, and N."""
     B, m = _balanced(A[suspects]), suspects.size
-    lengths = row_norms(B)
-    units = 1 / np.where(lengths > 0, lengths, 1.0)
+    lengths = row_lengths(B)
+    units = 1 / lengths
     B = MatrixOperator(B).scaled(units).matrix
     dropped, N = _verified(B, *_repeats(B))
     rest = np.delete(np.arange(m), dropped)
@@ -86,7 +97,7 @@ def _dependences(A: Sparse, suspects: Array, largest: int) -> tuple[Array, Spars
         combinations = combinations @ selection(rest, m)
         N = sparse.vstack([N - N[:, rest[more]] @ combinations, combinations], format="csr")
         dropped = np.append(dropped, rest[more])
-    N = MatrixOperator(N).scaled(lengths[dropped] + (lengths[dropped] == 0), units).matrix
+    N = MatrixOperator(N).scaled(lengths[dropped], units).matrix
     return suspects[dropped], N @ selection(suspects, A.shape[0])
 
 

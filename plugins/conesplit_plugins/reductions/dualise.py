@@ -5,9 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import Box, Free, Nonnegative, Problem
-from conesplit.plugin import Array, Context, Iterate, row_norms
+from conesplit.plugin import Array, Context, Iterate, needs, row_norms
 from conesplit_plugins.reductions.common import (
-    SELF_DUAL,
     Sides,
     coordinates_of,
     is_declared,
@@ -19,6 +18,7 @@ from conesplit_plugins.reductions.common import (
 _PIVOT = 1e-12
 
 
+@needs("linear", "entries", "standard-cones", "not within")
 def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     """Replaces a problem by its dual if that has fewer rows, or `always`.
 
@@ -26,10 +26,8 @@ def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     has a row for each other variable. It is considered if there are free variables, or if all the
     PSD and second-order variables are slacks.
     """
-    problem, cones = context.problem, set(context.problem.space.cones)
-    if is_declared(problem) or problem.G is not None:
-        return None
-    if not all(isinstance(cone, SELF_DUAL | Free) for cone in cones):
+    problem = context.problem
+    if is_declared(problem):
         return None
     rows, size = problem.b.size + problem.A_ineq.shape[0], problem.space.dimension
     if not always and size - problem.b.size >= rows:

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Free, Nonnegative, Problem, Space
-from conesplit.plugin import Array, Context, Iterate, Sparse, Structure, require
+from conesplit.plugin import Array, Context, Iterate, Sparse, Structure, is_standard, needs, require
 from conesplit_plugins.reductions.common import entries, is_declared
 
 # The least squared size of a column that is brought up to the others.
@@ -14,6 +14,7 @@ _FAINTEST = 1e-32
 _WORK = 3_000_000
 
 
+@needs("linear", "entries", "not within")
 def equilibrate(
     context: Context, *, passes: int = 15, spread: float = 100.0
 ) -> "Equilibrate | None":
@@ -26,7 +27,7 @@ def equilibrate(
     """
     require(passes > 0 and spread >= 1, "equilibrate: need passes > 0 and spread ≥ 1")
     problem = context.problem
-    if is_declared(problem) or problem.G is not None:
+    if is_declared(problem):
         return None
     A = sparse.vstack([problem.A, problem.A_ineq], format="csr")
     sizes = np.abs(A.data)
@@ -48,7 +49,7 @@ class Equilibrate:
     def __init__(self, old: Problem, factors: Array) -> None:
         self._factors, D = factors, sparse.diags_array(factors)
         self.problem = old.replace(
-            C=old.C * factors,
+            objective=old.objective.substituted(D),
             A=old.A @ D,
             A_ineq=old.A_ineq @ D,
             box=old.box and old.box.scaled(1 / factors),
@@ -71,10 +72,10 @@ def _lines(space: Space) -> Array:
     """Two indices for each coordinate, such that factors of the form tᵢtⱼ preserve the cone."""
     lines = np.empty((2, space.dimension), dtype=int)
     for cone, where in space.groups:
-        if isinstance(cone, PSD):
+        if is_standard(cone, PSD):
             lines[:, where] = where[:, :1] + np.array(entries(cone))[:, None]
         else:
-            lines[:, where] = where if isinstance(cone, Free | Nonnegative) else where[:, :1]
+            lines[:, where] = where if is_standard(cone, Free | Nonnegative) else where[:, :1]
     return lines
 
 

@@ -3,17 +3,18 @@
 import attrs
 
 from conesplit import Problem
-from conesplit.plugin import Array, Context, Entry, Iterate
+from conesplit.plugin import Array, Context, Entry, Iterate, needs
 from conesplit_plugins.projectors.facial import FaceBasis
 
 
+@needs("linear")
 def face_cost(context: Context) -> "ShiftedCost | None":
     """Project C onto a face that the equalities state outright, so that scaling sees what matters.
 
     For clustering this centres the points.
     """
     problem, face = context.problem, context.problem.structure.face
-    if face is None or face.exposing is not None or problem.G is not None:
+    if face is None or face.exposing is not None:
         return None
     (cone,) = problem.space.cones
     outside = cone.pack(FaceBasis(face.normals).outside(cone.unpack(problem.C)))

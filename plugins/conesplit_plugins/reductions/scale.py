@@ -1,19 +1,32 @@
 """Scaling rows and data to unit size."""
 
+import math
+
 import attrs
 import numpy as np
 
 from conesplit import Problem
-from conesplit.plugin import Array, Context, Iterate, Sparse, Structure, norm, row_norms
-
-
-def _unit_rows(A: Sparse) -> Array:
-    lengths = row_norms(A)
-    return 1 / np.where(lengths > 0, lengths, 1.0)
+from conesplit.plugin import (
+    Array,
+    Context,
+    Iterate,
+    Region,
+    Structure,
+    norm,
+    row_lengths,
+)
 
 
 def _unit(size: float) -> float:
     return size if size > 1e-100 else 1.0
+
+
+def _reach(within: Region, C: Array, size_b: float) -> float:
+    """The set's distance from zero; or if b is zero, how far the set lets X follow the cost."""
+    cost, nearest = C[within.coordinates], norm(within.nearest(np.zeros(within.coordinates.size)))
+    if size_b or not math.isfinite(gain := within.support(cost)):
+        return nearest
+    return max(nearest, abs(gain) / _unit(norm(cost)))
 
 
 class Scale:
@@ -25,27 +38,25 @@ class Scale:
 
     def __init__(self, context: Context) -> None:
         old = context.problem
-        self._rows, self._rows_ineq = _unit_rows(old.A), _unit_rows(old.A_ineq)
-        b, G, g = self._rows * old.b, old.G, old.g
+        self._rows, self._rows_ineq = 1 / old.row_lengths, 1 / row_lengths(old.A_ineq)
+        if old.objective.weighs_rows and (old.limits.lower.any() or old.limits.upper.any()):
+            self._rows_ineq[:] = 1.0
+        b = self._rows * old.b
         # Bounds may set the size of X, and then a tiny b says nothing about it.
         limits = [*(old.box.finite if old.box else ()), *old.limits.finite]
         reach = min(1.0, max(np.abs(side).max(initial=0.0) for side in limits))
-        self._primal, self._dual = _unit(max(norm(b), reach)), _unit(norm(old.C))
-        if G is not None and g is not None:
-            self._primal = self._dual = _unit(max(norm(G), norm(g), norm(b)))
-            G, g = G / self._primal, g / self._primal
-            if g.any() or old.limits.lower.any() or old.limits.upper.any():
-                self._rows_ineq[:] = 1.0
+        if old.within:
+            reach = max(reach, _reach(old.within, old.C, norm(b)))
+        self._primal, self._dual = map(_unit, old.objective.units(norm(b), reach))
         self.problem = Problem(
             old.space,
-            old.C / self._dual,
-            old.equalities.scaled(self._rows).matrix,
-            b / self._primal,
-            A_ineq=old.inequalities.scaled(self._rows_ineq).matrix,
+            objective=old.objective.scaled(self._primal, self._dual),
+            A=old.equalities.scaled(self._rows),
+            b=b / self._primal,
+            A_ineq=old.inequalities.scaled(self._rows_ineq),
             limits=old.limits.scaled(self._rows_ineq / self._primal),
             box=old.box and old.box.scaled(1 / self._primal),
-            G=G,
-            g=g,
+            within=old.within and old.within.scaled(1 / self._primal),
             structure=self._structure(old.structure),
         )
 
@@ -83,5 +94,6 @@ def _scaled(point: Iterate, primal: float, dual: float, rows: Array, rows_ineq: 
         y_ineq=dual * rows_ineq * point.y_ineq,
         S=dual * point.S,
         Z=dual * point.Z,
+        variables={name: dual * share for name, share in point.variables.items()},
         sigma=point.sigma * primal / dual,
     )

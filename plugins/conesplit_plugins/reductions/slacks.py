@@ -5,12 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import Box, Free, Problem
-from conesplit.plugin import Context, Iterate, Sparse, row_norms
-
-
-def widened(A: Sparse, columns: int) -> Sparse:
-    """A with empty columns added."""
-    return sparse.csr_array((A.data, A.indices, A.indptr), (A.shape[0], A.shape[1] + columns))
+from conesplit.plugin import Context, Iterate, hstack, row_lengths, vstack
+from conesplit_plugins.reductions.common import widened
 
 
 def slacks(context: Context, *, merge: bool = True) -> "Slacks | None":
@@ -25,31 +21,27 @@ class Slacks:
     def __init__(self, old: Problem, merge: bool) -> None:
         self._old, self._merge, m = old, merge, old.A_ineq.shape[0]
         # Slacks are measured in their row's length, except where the objective fixes their unit.
-        lengths = row_norms(old.A_ineq)
-        self._unit = np.where(lengths > 0, lengths, 1.0) if old.G is None else np.ones(m)
+        self._unit = np.ones(m) if old.objective.weighs_rows else row_lengths(old.A_ineq)
         zero, limits = np.zeros(m), old.limits.scaled(1 / self._unit)
-        rows = sparse.hstack([old.A_ineq, sparse.diags_array(-self._unit)])
-        box, A = old.box or Box.unbounded(old.space.dimension), widened(old.A, m)
-        problem = Problem(
+        rows = hstack([old.inequalities, sparse.diags_array(-self._unit)])
+        box, A = old.box or Box.unbounded(old.space.dimension), widened(old.equalities, m)
+        self.problem = Problem(
             [*old.space.cones, Free(m)],
-            np.append(old.C, zero),
-            sparse.vstack([A, rows]) if merge else A,
-            np.append(old.b, zero) if merge else old.b,
+            objective=old.objective.with_slacks(m, 0 if merge else m),
+            A=vstack([A, rows]) if merge else A,
+            b=np.append(old.b, zero) if merge else old.b,
+            A_ineq=None if merge else rows,
+            limits=Box.unbounded(0) if merge else Box(zero, zero),
             box=Box(np.append(box.lower, limits.lower), np.append(box.upper, limits.upper)),
+            within=old.within,
             maximise=old.maximise,
             offset=old.offset,
         )
-        if not merge:
-            problem = problem.replace(A_ineq=rows, limits=Box(zero, zero))
-        if old.G is not None and old.g is not None:
-            problem = problem.least_squares(np.append(old.G, old.g))
-        self.problem = problem
 
     def forward(self, point: Iterate) -> Iterate:
         old, y_ineq = self._old, point.y_ineq
-        s, v = old.inequalities.apply(point.X) / self._unit, self._unit * y_ineq
-        if old.g is not None:
-            v = old.limits.project(old.g - y_ineq) - (old.g - y_ineq)
+        s = old.inequalities.apply(point.X) / self._unit
+        v = self._unit * old.objective.limit_multipliers(old.limits, y_ineq)
         X, S, Z = np.append(point.X, s), np.append(point.S, 0 * s), np.append(point.Z, v)
         y = np.append(point.y, y_ineq) if self._merge else point.y
         return attrs.evolve(point, X=X, S=S, Z=Z, y=y, y_ineq=y_ineq[:0] if self._merge else y_ineq)

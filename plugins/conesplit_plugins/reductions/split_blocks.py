@@ -6,10 +6,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from conesplit import PSD, Box, Cone, Hermitian, Nonnegative, Problem
-from conesplit.plugin import Array, Context, Iterate, Structure, require
-from conesplit_plugins.reductions.common import entries, is_declared
+from conesplit.plugin import Array, Context, Iterate, Structure, is_standard, needs, require
+from conesplit_plugins.reductions.common import entries, is_declared, selection
 
 
+@needs("entries", "not within")
 def split_blocks(context: Context, *, share: float = 0.75) -> "SplitBlocks | None":
     """Splits a PSD block whose data are block diagonal in some order; 1 × 1 parts become numbers.
 
@@ -23,7 +24,7 @@ def split_blocks(context: Context, *, share: float = 0.75) -> "SplitBlocks | Non
     used = _used(problem)
     splits: dict[int, Array] = {}
     for cone, where in problem.space.groups:
-        if isinstance(cone, PSD) and cone.size > 1:
+        if is_standard(cone, PSD) and cone.size > 1:
             labels = _components(cone, used[where])
             work = (np.bincount(labels.ravel())[labels] ** 2.0).mean(axis=1) / cone.size**2
             chosen = (work <= share) & (work < 1)
@@ -33,7 +34,7 @@ def split_blocks(context: Context, *, share: float = 0.75) -> "SplitBlocks | Non
     context.note(f"split {len(splits)} of the blocks into independent parts")
     parts: list[tuple[Cone, Array]] = []
     for cone, block in problem.space:
-        if isinstance(cone, PSD) and block.start in splits:
+        if is_standard(cone, PSD) and block.start in splits:
             parts += [(c, block.start + kept) for c, kept in _parts(cone, splits[block.start])]
         else:
             parts.append((cone, np.arange(block.start, block.stop)))
@@ -47,11 +48,10 @@ class SplitBlocks:
         self._kept, self._size = kept, old.space.dimension
         self.problem = old.replace(
             space=cones,
-            C=old.C[kept],
+            objective=old.objective.substituted(selection(kept, self._size).T),
             A=old.A[:, kept],
             A_ineq=old.A_ineq[:, kept],
             box=old.box and Box(old.box.lower[kept], old.box.upper[kept]),
-            G=None if old.G is None else old.G[kept],
             structure=Structure(old.structure.trace_bound),
             instance=None,
         )
@@ -68,7 +68,7 @@ class SplitBlocks:
 
 def _used(problem: Problem) -> Array:
     """The coordinates that the objective or a constraint may need to be other than zero."""
-    used = (problem.C if problem.G is None else problem.G) != 0
+    used = problem.objective.pattern
     used[problem.A.indices] = used[problem.A_ineq.indices] = True
     return used | (problem.box.lower > 0) | (problem.box.upper < 0) if problem.box else used
 
@@ -94,7 +94,7 @@ def _parts(cone: PSD, labels: Array) -> list[tuple[Cone, Array]]:
         kept = cone.index(i, j)
         if isinstance(cone, Hermitian):
             kept = np.append(kept, cone.imaginary_index(i[i < j], j[i < j]))
-        parts.append((type(cone)(members.size), kept))
+        parts.append(((Hermitian if isinstance(cone, Hermitian) else PSD)(members.size), kept))
     if (alone := np.array([members[0] for members in sets if members.size == 1])).size:
         parts.append((Nonnegative(alone.size), cone.index(alone, alone)))
     return parts

@@ -121,7 +121,8 @@ def _live(context: Context) -> Display:
 
 def _title(context: Context) -> str:
     form, settings = context.form, context.settings
-    parts = [_sizes(form) if isinstance(form, Problem) else f"blocks {', '.join(form.blocks)}"]
+    blocks = f"blocks {', '.join(form.constraints)}"
+    parts = [_sizes(form) if isinstance(form, Problem) else blocks]
     parts += [f"method {context.spec.name}"] if context.spec else []
     parts += [f"tolerance {settings.tol:g}"]
     parts += [f"time limit {duration(settings.time_limit)}"] if settings.time_limit else []
@@ -136,5 +137,7 @@ def _sizes(problem: Problem) -> str:
     for count, noun in (problem.b.size, "equalit"), (problem.A_ineq.shape[0], "inequalit"):
         parts += [f"{count:,} {noun}{'y' if count == 1 else 'ies'}"] if count else []
     parts += ["elementwise bounds"] if problem.box else []
-    parts += ["least squares"] if problem.G is not None else []
+    parts += ["a set"] if problem.within else []
+    parts += [] if problem.has_entries else ["matrix-free"]
+    parts += [problem.objective.remark] if problem.objective.remark else []
     return ", ".join(parts)

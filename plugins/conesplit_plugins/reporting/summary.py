@@ -8,6 +8,7 @@ from typing import Any
 from conesplit import Problem, Result
 from conesplit.plugin import Array
 from conesplit_plugins.formats import dimacs_errors
+from conesplit_plugins.formats.standard import is_plain
 
 _OUTCOMES = {
     "infeasible": "No point meets the constraints, as a verified certificate proves.",
@@ -60,7 +61,7 @@ def printable(text: str) -> str:
 
 def _dimacs_errors(problem: Problem | None, result: Result) -> tuple[float, ...]:
     """They measure a point of a linear problem without elementwise bounds."""
-    if not isinstance(problem, Problem) or problem.box or problem.G is not None:
+    if not isinstance(problem, Problem) or problem.sets or not is_plain(problem):
         return ()
     return () if result.certificate else dimacs_errors(problem, result)
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from conesplit.plugin import Array, Context, Entry, LinearSolver, MatrixOperator, Sparse
-from conesplit_plugins.solvers.direct import Inverse, column_counts
+from conesplit import Operator
+from conesplit.plugin import Array, Context, Entry, Inverse, LinearSolver, Sparse
+from conesplit_plugins.solvers.direct import column_counts
 from conesplit_plugins.solvers.woodbury import split_columns
 
 
@@ -18,7 +19,7 @@ class _ClosedForm:
 
 def choose(
     context: Context,
-    operator: MatrixOperator,
+    operator: Operator,
     *,
     dense_rows: int = 5000,
     dense_share: float = 0.1,
@@ -27,18 +28,22 @@ def choose(
     """The first that fits: a declared closed form, diagonal, woodbury, cholesky, sparse, pcg.
 
     Dense Cholesky is for at most `dense_rows` rows whose Gram matrix is `dense_share` full. A
-    sparse factor may be predicted to hold at most `most_entries`.
+    sparse factor may be predicted to hold at most `most_entries`. An operator that offers no
+    matrix gets its own `gram_inverse`, or else pcg.
     """
     form = context.form
     declared = getattr(form, "structure", None)
     if declared and declared.gram_inverse and operator is context.problem.equalities:
         return _ClosedForm(declared.gram_inverse)
+    if (A := operator.matrix) is None:
+        own = operator.gram_inverse
+        return _ClosedForm(own) if own else context.build(Entry("linear_solver", "pcg"), operator)
 
     def name() -> str:
-        m, counts = operator.shape[0], column_counts(operator.matrix)
+        m, counts = operator.shape[0], column_counts(A)
         if counts.max() <= 1:
             return "diagonal"
-        if 2 * np.count_nonzero(counts > 1) <= m and _has_own_entries(operator.matrix):
+        if 2 * np.count_nonzero(counts > 1) <= m and _has_own_entries(A):
             return "woodbury"
         entries = float(counts @ counts.astype(float))
         if m <= dense_rows and entries >= dense_share * m**2:
@@ -48,9 +53,7 @@ def choose(
         return "pcg"
 
     label = f"solver for {dense_rows} {dense_share} {most_entries}"
-    return context.build(
-        Entry("linear_solver", context.cached(label, operator.matrix, name)), operator
-    )
+    return context.build(Entry("linear_solver", context.cached(label, A, name)), operator)
 
 
 def _has_own_entries(A: Sparse) -> bool:

@@ -1,33 +1,35 @@
 """Solvers that factorise A A* once."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from conesplit import InputError, Operator
 from conesplit.plugin import (
     Array,
     Context,
-    MatrixOperator,
+    Inverse,
     Sparse,
     require,
     require_memory,
-    row_norms,
+    row_lengths,
 )
-
-Inverse = Callable[[Array], Array]
 
 # Added to the diagonal, relative to it, so that dependent rows do no harm. Blocks solve for a
 # correction to y, so this acts as a proximal term and leaves the solution where it was.
 _SHIFT = 1e-12
 
 
-def gram_diagonal(A: Sparse) -> Array:
-    """The diagonal of A A*, with 1 for an empty row."""
-    squares = row_norms(A) ** 2
-    return np.where(squares > 0, squares, 1.0)
+def entries_of(operator: Operator, solver: str) -> Sparse:
+    """The operator's matrix, for a solver that cannot do without."""
+    if operator.matrix is None:
+        raise InputError(
+            f"the linear solver {solver} needs the entries of the rows, and this operator offers "
+            "no matrix; use pcg or auto"
+        )
+    return operator.matrix
 
 
 def column_counts(A: Sparse) -> Array:
@@ -37,8 +39,9 @@ def column_counts(A: Sparse) -> Array:
 class Direct:
     """A `LinearSolver` that applies an inverse, made on first use and kept for re-solves."""
 
-    def __init__(self, context: Context, operator: MatrixOperator) -> None:
+    def __init__(self, context: Context, operator: Operator) -> None:
         self.context, self.operator = context, operator
+        self.matrix = entries_of(operator, type(self).__name__)
 
     def factorise(self) -> Inverse:
         raise NotImplementedError
@@ -49,33 +52,33 @@ class Direct:
             self.context.ledger.counts["factorisations"] += 1
             return self.factorise()
 
-        return self.context.cached(type(self).__name__, self.operator.matrix, counted)
+        return self.context.cached(type(self).__name__, self.matrix, counted)
 
     def solve(self, r: Array, start: Array | None = None, tol: float = 0.0) -> tuple[Array, float]:
         return self._inverse(r), 0.0
 
     def _shifted_gram(self) -> Sparse:
-        shift = _SHIFT * gram_diagonal(self.operator.matrix)
+        shift = _SHIFT * row_lengths(self.matrix) ** 2
         return self.operator.gram() + sparse.diags_array(shift)
 
 
 class Diagonal(Direct):
     """Divides by the squared row norms, for rows that share no entry."""
 
-    def __init__(self, context: Context, operator: MatrixOperator) -> None:
+    def __init__(self, context: Context, operator: Operator) -> None:
         super().__init__(context, operator)
-        disjoint = column_counts(operator.matrix).max() <= 1
+        disjoint = column_counts(self.matrix).max() <= 1
         require(disjoint, "the diagonal solver needs rows that share no entry")
 
     def factorise(self) -> Inverse:
-        inverse = 1 / gram_diagonal(self.operator.matrix)
+        inverse = 1 / row_lengths(self.matrix) ** 2
         return lambda r: inverse * r
 
 
 class DenseCholesky(Direct):
     """A dense Cholesky factorisation of A A*."""
 
-    def __init__(self, context: Context, operator: MatrixOperator) -> None:
+    def __init__(self, context: Context, operator: Operator) -> None:
         super().__init__(context, operator)
         require_memory(32 * operator.shape[0] ** 2, "a dense factorisation of A A*")
 

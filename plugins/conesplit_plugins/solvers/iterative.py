@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import linalg
 
-from conesplit.plugin import Array, Context, MatrixOperator, norm, require
-from conesplit_plugins.solvers.direct import Inverse, gram_diagonal
+from conesplit import Operator
+from conesplit.plugin import Array, Context, Inverse, norm, require, row_lengths
 
 
 def conjugate_gradient(
@@ -49,7 +49,7 @@ class ConjugateGradient:
     def __init__(
         self,
         context: Context,
-        operator: MatrixOperator,
+        operator: Operator,
         *,
         deflate: int = 0,
         max_steps: int = 500,
@@ -74,7 +74,7 @@ class ConjugateGradient:
     @cached_property
     def _preconditioner(self) -> Inverse:
         if not self.deflate:
-            diagonal = gram_diagonal(self.operator.matrix)
+            diagonal = row_lengths(self.operator) ** 2
             return lambda r: r / diagonal
         values, P = leading_eigenpairs(self.context, self.operator, self.deflate)
         values = np.maximum(values, 1e-8 * values.max())
@@ -82,15 +82,16 @@ class ConjugateGradient:
         return lambda r: r / least - P @ ((1 / least - 1 / values) * (r @ P))
 
 
-def leading_eigenpairs(context: Context, A: MatrixOperator, count: int) -> tuple[Array, Array]:
+def leading_eigenpairs(context: Context, A: Operator, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues of A A*, to six digits, with their vectors as columns."""
     m = A.shape[0]
 
     def compute() -> tuple[Array, Array]:
         if m <= max(2 * count + 1, 100):
-            values, vectors = np.linalg.eigh(A.gram().toarray())
+            gram = (A @ A.T) if A.matrix is None else A.gram()
+            values, vectors = np.linalg.eigh(gram.toarray())
             return values[-count:], vectors[:, -count:]
         gram = linalg.LinearOperator((m, m), lambda y: A.apply(A.adjoint(y)), dtype=float)
         return linalg.eigsh(gram, count, v0=np.random.default_rng(0).standard_normal(m), tol=1e-6)
 
-    return context.cached(f"{count} leading eigenpairs", A.matrix, compute)
+    return context.cached(f"{count} leading eigenpairs", A, compute)

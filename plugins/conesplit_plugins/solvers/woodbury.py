@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from conesplit import Operator
 from conesplit.plugin import Array, Context, Entry, MatrixOperator, Sparse, require, row_norms
-from conesplit_plugins.solvers.direct import column_counts
+from conesplit_plugins.solvers.direct import column_counts, entries_of
 
 
 def split_columns(A: Sparse) -> tuple[Array, Sparse]:
@@ -22,11 +23,11 @@ class Woodbury:
     def __init__(
         self,
         context: Context,
-        operator: MatrixOperator,
+        operator: Operator,
         *,
         linear_solver: Entry = Entry("linear_solver", "auto"),
     ) -> None:
-        self._diagonal, U = split_columns(operator.matrix)
+        self._diagonal, U = split_columns(entries_of(operator, "woodbury"))
         require(self._diagonal.all(), "the woodbury solver needs an unshared entry in every row")
         self._U = MatrixOperator(U)
         root = self._U.scaled(1 / np.sqrt(self._diagonal)).matrix.T

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from conesplit.plugin import Array, Context, Entry, State, Step, norm, require
+from conesplit_plugins.steps.multiplier import holds_X
 
 
 class _Nested:
@@ -11,6 +12,7 @@ class _Nested:
         self.context = context
         self.steps: list[Step] = context.build_all(steps)
         require(self.steps, "a combinator needs at least one step that applies")
+        self.holds_X = all(map(holds_X, self.steps))
 
     def start(self, state: State) -> None:
         for step in self.steps:

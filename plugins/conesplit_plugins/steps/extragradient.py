@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conesplit import CompositeProblem, Problem
-from conesplit.plugin import Array, Context, State, require
-from conesplit_plugins.blocks.linear import LinearBlock, SemiProximalBlock
+from conesplit import CompositeProblem, InputError
+from conesplit.plugin import Array, Context, GeneralForm, RowsBlock, State, require
+from conesplit_plugins.steps.multiplier import require_penalty
 
 Weighted = Sequence[tuple[float, Array, Array]]
 
@@ -30,9 +30,9 @@ def largest_step(parts: Weighted, epsilon: float, relative: float, least: float)
 
 class _HybridStep:
     def __init__(self, context: Context, relative: float, adaptive: bool, ergodic: bool) -> None:
-        require(getattr(context.form, "G", None) is None, "this method is not for least squares")
+        require_penalty(context)
         require(0 < relative <= 1, "the relative error of an HPE step must be in (0, 1]")
-        exact = not any(isinstance(block, SemiProximalBlock) for block in context.blocks.values())
+        exact = not any(getattr(block, "proximal", False) for block in context.blocks.values())
         require(exact, "an HPE step needs slacks for the inequalities")
         self.relative, self.adaptive, self.ergodic = relative, adaptive, ergodic
 
@@ -82,7 +82,7 @@ class Extragradient(_HybridStep):
         ergodic: bool = False,
     ) -> None:
         form = context.form
-        if not (others or isinstance(form, Problem)):
+        if not others and isinstance(form, GeneralForm):
             others = [name for name in form.blocks if name != first]
         require(context.use_blocks([first]), f"this problem has no {first!r} block")
         self.first, self.others = first, context.use_blocks(others)
@@ -132,39 +132,42 @@ class StandardExtragradient(_HybridStep):
 
     A scaled equality step, the cone's resolvent, and the extragradient step.
     A cold start is x = 0 and y = argmin ‖A*y − c‖.
-    The options are those of `extragradient`.
+    `rows` names a `RowsBlock`, and `cone` the block of all else. The other options are those of
+    `extragradient`.
     """
 
     def __init__(
         self,
         context: Context,
         *,
+        rows: str = "equality",
+        cone: str = "cone-box",
         relative: float = 0.9,
         adaptive: bool = True,
         ergodic: bool = False,
     ) -> None:
-        require(context.use_blocks(["equality"]), "standard-extragradient needs equalities")
-        context.use_blocks(["cone-box"])
-        rows = context.blocks["equality"]
-        assert isinstance(rows, LinearBlock)
-        self.rows = rows
+        require(context.use_blocks([rows]), "standard-extragradient needs equalities")
+        require(context.use_blocks([cone]), f"this problem has no {cone!r} block")
+        if not isinstance(block := context.blocks[rows], RowsBlock):
+            raise InputError(f"the {rows!r} block needs `operator`, `b` and `solver`")
+        self.rows, self._equality, self._cone = block, rows, cone
         super().__init__(context, relative, adaptive, ergodic)
 
     def start(self, state: State) -> None:
         super().start(state)
         if not any(part.any() for part in (state.X, *state.w.values())):
-            self.w["equality"] = self.rows.fit(state.c)
+            self.w[self._equality] = self.rows.solver.solve(self.rows.operator.apply(state.c))[0]
 
     def advance(self, state: State) -> None:
-        x, y, theta, rows = self.x, self.w["equality"], state.sigma**2, self.rows
+        x, y, theta, rows = self.x, self.w[self._equality], state.sigma**2, self.rows
         trial = self.relative * state.sigma
-        state.w["equality"][:], state.T[:] = y, x
-        self._resolve(state, "equality", theta / trial)
+        state.w[self._equality][:], state.T[:] = y, x
+        self._resolve(state, self._equality, theta / trial)
         moved = (state.T - x) * (trial / theta)  # A*(ỹ − y)
 
         total = sum(state.blocks[name].adjoint(w) for name, w in state.w.items())
         state.T[:] = x + trial * (total - state.c)
-        epsilon = self._resolve(state, "cone-box", trial)
+        epsilon = self._resolve(state, self._cone, trial)
         x_tilde = state.T.copy()
 
         v_x = (x - x_tilde) / trial
@@ -172,7 +175,7 @@ class StandardExtragradient(_HybridStep):
         self.epsilon, self.trial, self.step = epsilon, trial, trial
         self.parts = [(1.0, v_x, x_tilde - x), (theta, image := rows.adjoint(v_y), moved)]
         state.T -= theta * image  # the nearest point to x̃ that meets the equalities
-        state.record("equality")
+        state.record(self._equality)
         if self.adaptive:
             self.step = largest_step(self.parts, epsilon, self.relative, trial)
         x -= self.step * v_x

@@ -16,6 +16,8 @@ class BackSubstitution(Sweep):
     wᵢ ← wᵢ + α(w̃ᵢ − wᵢ) − (Bᵢ Bᵢ*)⁻¹ Bᵢ Σ_{j>i} Bⱼ* Δwⱼ,   X ← X + α(X̃ − X).
     """
 
+    holds_X = False
+
     def __init__(self, context: Context, *, order: Sequence[str], alpha: float = 0.999) -> None:
         require_multiplier(context)
         require(0 < alpha < 1, "back-substitution: alpha must be between 0 and 1")

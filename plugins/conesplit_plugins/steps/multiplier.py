@@ -2,21 +2,29 @@
 
 import numpy as np
 
-from conesplit import CompositeProblem
-from conesplit.plugin import Context, State, norm, require
+from conesplit.plugin import Context, State, Step, norm, require
+
+
+def require_penalty(context: Context) -> None:
+    """Refuse the problems whose objective fixes X and σ."""
+    require(
+        context.form.anchor is None,
+        "this method is not for least squares, but for a linear objective; use abcd or auto",
+    )
 
 
 def require_multiplier(context: Context) -> None:
     """Refuse the problems in which X is not a multiplier that may be stepped."""
-    form = context.form
+    require_penalty(context)
     require(
-        getattr(form, "G", None) is None,
-        "this method is for a linear objective; use abcd or auto for least squares",
-    )
-    require(
-        not (isinstance(form, CompositeProblem) and form.lipschitz),
+        not getattr(context.form, "lipschitz", 0.0),
         "this method is for a linear objective; use hpe or auto for a smooth one",
     )
+
+
+def holds_X(step: Step) -> bool:
+    """Whether a step says that it only minimises in the blocks, and never moves X."""
+    return getattr(step, "holds_X", False)
 
 
 class Multiplier:

@@ -1,6 +1,7 @@
 """The semismooth Newton-CG step (Yang, Sun and Toh, 2015, Algorithm SNCG)."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -11,13 +12,14 @@ from conesplit.plugin import (
     Context,
     Differentiable,
     Jacobian,
-    MatrixOperator,
+    ProjectionBlock,
+    RowsBlock,
     State,
     norm,
     require,
+    simplified,
+    vstack,
 )
-from conesplit_plugins.blocks.linear import LinearBlock
-from conesplit_plugins.blocks.sets import SetBlock
 from conesplit_plugins.solvers.iterative import conjugate_gradient
 
 
@@ -39,12 +41,18 @@ class Newton:
     A system of up to `direct` rows is formed and factorised; a larger one gets at most `cg_limit`
     CG steps, to relative accuracy `forcing`. Its shift is `shift` × min(1, ‖∇φ‖), and while that
     is at least `rough` its products are taken in single precision.
+
+    `rows` names the `RowsBlock`s, and `cone` a `ProjectionBlock` onto a cone, with a Jacobian.
     """
+
+    holds_X = True
 
     def __init__(
         self,
         context: Context,
         *,
+        rows: Sequence[str] = ("equality", "inequality"),
+        cone: str = "cone",
         limit: int = 20,
         ratio: float = 0.1,
         reduction: float = 1e-3,
@@ -58,13 +66,18 @@ class Newton:
         xi2: float = 1e4,
     ) -> None:
         require(min(limit, cg_limit, shift) > 0, "newton: limits and shift must be positive")
-        self.context, self.names = context, context.use_blocks(["equality", "inequality"])
-        self.rows = [b for name in self.names if isinstance(b := context.blocks[name], LinearBlock)]
-        require(len(self.rows) == len(self.names), "newton needs slacks for the inequalities")
-        cone = context.blocks[context.use_blocks(["cone"])[0]]
-        projector: object = cone.projector if isinstance(cone, SetBlock) else None
+        self.context, self.names, self.cone = context, context.use_blocks(rows), cone
+        self.rows = [b for name in self.names if isinstance(b := context.blocks[name], RowsBlock)]
+        require(
+            len(self.rows) == len(self.names),
+            "newton needs slacks for the inequalities, and rows whose blocks have `operator`, `b` "
+            "and `solver`",
+        )
+        require(context.use_blocks([cone]), f"this problem has no {cone!r} block")
+        block = context.blocks[cone]
+        projector: object = block.projector if isinstance(block, ProjectionBlock) else None
         if not isinstance(projector, Differentiable):
-            raise InputError("newton needs a projector with a Jacobian")
+            raise InputError(f"newton needs a projector with a Jacobian in the {cone!r} block")
         self.projector, self.rough = projector, rough
         self.limit, self.ratio, self.reduction = limit, ratio, reduction
         self.direct, self.cg_limit, self.forcing, self.shift = direct, cg_limit, forcing, shift
@@ -72,16 +85,16 @@ class Newton:
 
     def start(self, state: State) -> None:
         if self.rows:
-            self.A = MatrixOperator.stack([block.operator for block in self.rows])
+            self.A = simplified(vstack([block.operator for block in self.rows]))
             self.b = np.concatenate([block.b for block in self.rows])
             self._ends = np.cumsum([block.size for block in self.rows])[:-1]
 
     def advance(self, state: State) -> None:
         if not self.rows:
-            state.minimise("cone")
+            state.minimise(self.cone)
             return
         sigma = state.sigma
-        v = state.T - sigma * state.w["cone"]
+        v = state.T - sigma * state.w[self.cone]
         first = now = self._evaluate(v, np.zeros_like(self.b))
         for _ in range(self.limit):
             if self._enough(first, now, state) or self.context.expired():
@@ -92,9 +105,9 @@ class Newton:
             self.context.ledger.counts["Newton steps"] += 1
         for name, change in zip(self.names, np.split(now.u / sigma, self._ends), strict=True):
             state.w[name] += change
-        state.w["cone"][:] = (now.X - v - self.A.adjoint(now.u)) / sigma
+        state.w[self.cone][:] = (now.X - v - self.A.adjoint(now.u)) / sigma
         state.T[:] = now.X
-        for name in (*self.names, "cone"):
+        for name in (*self.names, self.cone):
             state.record(name)
 
     def _evaluate(self, v: Array, u: Array) -> _Trial:

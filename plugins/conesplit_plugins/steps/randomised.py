@@ -11,6 +11,8 @@ from conesplit.plugin import Context, State, require
 class RandomCoordinate:
     """One step of eARBCG (Sun, Toh and Yang, 2016, §5.2) in a seeded random block of `order`."""
 
+    holds_X = True
+
     def __init__(self, context: Context, *, order: Sequence[str], seed: int = 0) -> None:
         require(seed >= 0, "random-coordinate: seed must not be negative")
         self.order, self.seed = context.use_blocks(order), seed

@@ -15,6 +15,8 @@ class Sweep:
     and their variable is the minimiser given the others.
     """
 
+    holds_X = True
+
     def __init__(
         self, context: Context, *, order: Sequence[str], prepare: Sequence[str] = ()
     ) -> None:

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from conesplit import Box, testing
 from conesplit.testing.parts import check_kkt
 
+OPEN = {kind: testing.problems(kind) for kind in ("set", "set and bounds", "matrix-free")}
 
-@pytest.mark.parametrize("case", testing.cases("conesplit"), ids=str)
+
+@pytest.mark.parametrize("case", testing.cases("conesplit", problems=OPEN), ids=str)
 def test_laws(case):
     assert case(examples=1)
 

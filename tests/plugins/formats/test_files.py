@@ -5,8 +5,9 @@ import tracemalloc
 
 import pytest
 
-from conesplit import InputError, files
+from conesplit import InputError
 from conesplit.plugin import atomic_write, decode, read_bytes, read_text, require_writable
+from conesplit.support import files
 
 TEXT = "# café\n1 -2.5\n"
 

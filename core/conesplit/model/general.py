@@ -1,17 +1,18 @@
 """The two general forms that the methods really solve, for stating with blocks of one's own."""
 
 import math
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from conesplit.algebra.arrays import Array, norm
-from conesplit.engine.protocols import Block
-from conesplit.model.iterate import Iterate, Residuals
-from conesplit.model.problem import Problem
-from conesplit.support.errors import require
+from conesplit.algebra.arrays import Array
+from conesplit.model.blocks import Block
+from conesplit.model.form import Form
+from conesplit.model.iterate import Iterate, Unpacked
+from conesplit.support.errors import require, unknown
 
 Prox: TypeAlias = Callable[[Array, float], Array | tuple[Array, float]]
 
@@ -20,8 +21,66 @@ def _floats(value: Any) -> Array:
     return np.array(value, dtype=float)
 
 
+class GeneralForm(Form):
+    """A form that brings its own blocks, and asks that Σ Bᵢ* wᵢ be `gradient(X)`."""
+
+    @property
+    @abstractmethod
+    def blocks(self) -> Mapping[str, Block]: ...
+
+    @abstractmethod
+    def gradient(self, x: Array) -> Array: ...
+
+    def value(self, x: Array) -> float:
+        """The objective to report, or NaN if there is none."""
+        return math.nan
+
+    @property
+    def constraints(self) -> Sequence[str]:
+        return list(self.blocks)
+
+    def block(self, name: str, registered: Callable[[str], Block | None]) -> Block:
+        if (block := self.blocks.get(name)) is None:
+            raise unknown("block", name, self.blocks)
+        return block
+
+    def enforced(self, name: str, block: Block) -> Sequence[str]:
+        return (name,)
+
+    def variable(self, name: str, block: Block, point: Iterate) -> Array:
+        return point.variables.get(name, np.zeros(block.size))
+
+    def point(
+        self,
+        blocks: Mapping[str, Block],
+        w: Mapping[str, Array],
+        X: Array,
+        estimates: Mapping[str, Array],
+    ) -> Iterate:
+        return Iterate(X.copy(), variables={name: part.copy() for name, part in w.items()})
+
+    def unpack(self, point: Iterate) -> Unpacked:
+        return Unpacked((point.X,), (), (), np.zeros(0), point.variables)
+
+    def pack(self, arrays: Unpacked) -> Iterate:
+        sizes = {name: w.size for name, w in arrays.variables.items()}
+        require(
+            arrays.X[0].shape == self.c.shape
+            and sizes == {name: block.size for name, block in self.blocks.items()},
+            "the start is for a problem of another shape",
+        )
+        return Iterate(arrays.X[0], variables=arrays.variables)
+
+    @property
+    def fingerprint(self) -> str:
+        return ""
+
+    def has_fingerprint(self, stored: str) -> bool:
+        return True
+
+
 @attrs.frozen(eq=False)
-class BlockProblem:
+class BlockProblem(GeneralForm):
     """minimise Σ θᵢ(wᵢ) subject to Σ Bᵢ* wᵢ = c. A spec's steps refer to the blocks by name."""
 
     blocks: Mapping[str, Block]
@@ -61,7 +120,7 @@ class ProxBlock:
 
 
 @attrs.frozen(eq=False)
-class CompositeProblem:
+class CompositeProblem(GeneralForm):
     """minimise f(x) + h₁(x) + … + hₘ(x) over vectors of length `size`.
 
     f is given by its gradient and that gradient's Lipschitz constant, and each hᵢ by its prox.
@@ -69,7 +128,7 @@ class CompositeProblem:
     """
 
     size: int
-    gradient: Callable[[Array], Array]
+    gradient: Callable[[Array], Array]  # type: ignore[assignment]  # a field for a method
     lipschitz: float
     proxes: tuple[Prox, ...] = attrs.field(converter=tuple)
     objective: Callable[[Array], float] | None = None
@@ -87,19 +146,5 @@ class CompositeProblem:
     def c(self) -> Array:
         return _floats(self.gradient(np.zeros(self.size)))
 
-
-Form: TypeAlias = Problem | BlockProblem | CompositeProblem
-
-
-def general_residuals(form: BlockProblem | CompositeProblem, point: Iterate) -> Residuals:
-    """The constraint's residual, and how far each block would move X from where it is."""
-    X, c = point.X, form.gradient(point.X)
-    total, moves = -c, []
-    for name, block in form.blocks.items():
-        w, T = point.variables[name].copy(), X.copy()
-        total = total + block.adjoint(w)
-        block.minimise(w, T, 1.0)
-        moves.append(norm(T - X))
-    terms = {"primal": math.hypot(*moves) / (1 + norm(X)), "dual": norm(total) / (1 + norm(c))}
-    objective = form.objective if isinstance(form, CompositeProblem) else None
-    return Residuals(terms, float(objective(X)) if objective else math.nan, math.nan, 0.0)
+    def value(self, x: Array) -> float:
+        return float(self.objective(x)) if self.objective else math.nan

@@ -1,0 +1,108 @@
+"""Stating a problem with matrices, operators and sets."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.box import Box
+from conesplit.algebra.cones import PSD, Cone, Hermitian
+from conesplit.algebra.operators import as_operator, is_operator
+from conesplit.algebra.space import Space
+from conesplit.algebra.stacking import vstack
+from conesplit.model.actions import pack_operator, pack_set, takes_complex_values
+from conesplit.model.packing import pack_bounds, pack_matrix, pack_rows
+from conesplit.model.problem import Problem
+from conesplit.support.errors import InputError, require
+
+
+def sdp(
+    C: Any = None,
+    A: Any = (),
+    b: Any = (),
+    *,
+    cones: Sequence[Cone] | None = None,
+    A_ineq: Any = (),
+    ineq_lower: Any = -np.inf,
+    ineq_upper: Any = np.inf,
+    lower: Any = None,
+    upper: Any = None,
+    within: Any = None,
+    G: Any = None,
+    g: Any = None,
+    maximise: bool = False,
+) -> Problem:
+    """Optimise ⟨C, X⟩, or minimise ½‖X − G‖² + ½‖A_ineq X − g‖², subject to
+
+        ⟨A[i], X⟩ = b[i],  ineq_lower[i] ≤ ⟨A_ineq[i], X⟩ ≤ ineq_upper[i],  lower ≤ X ≤ upper,
+
+    and X in the set `within`, which is anything with `project` and `support_function`.
+
+    X is one PSD matrix, Hermitian if the data are complex. With `cones` it has a block for each,
+    and C, G, each A[i] and each bound is a list with an item a block (None for zero or no bound).
+    A and A_ineq may also be sparse matrices whose rows are the blocks flattened side by side, or
+    operators that act as those do.
+    """
+    require((C is None) != (G is None), "give either C or G")
+    require(G is None or not maximise, "a least-squares problem is minimised")
+    require(g is None or G is not None, "g needs G")
+    objective = G if C is None else C
+    with numeric_data():
+        space = Space([_only_cone(objective, A, A_ineq, b)] if cones is None else cones)
+        packed = pack_matrix(space, objective, "G" if C is None else "C")
+        A, b = _equalities(space, A, b)
+        rows = _inequalities(space, A_ineq)
+        problem = Problem(
+            space,
+            -packed if maximise else packed,
+            A,
+            b,
+            A_ineq=rows,
+            limits=Box(*(np.broadcast_to(x, rows.shape[:1]) for x in (ineq_lower, ineq_upper))),
+            box=pack_bounds(space, lower, upper),
+            within=pack_set(space, within),
+            maximise=maximise,
+        )
+    return problem if G is None else problem.least_squares(packed, g)
+
+
+@contextmanager
+def numeric_data() -> Iterator[None]:
+    """Turn what NumPy and SciPy say of ragged or non-numeric data into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the data are not numeric arrays of matching shapes: {error}") from None
+
+
+def _only_cone(objective: Any, A: Any, A_ineq: Any, b: Any) -> Cone:
+    shape = np.shape(objective)
+    require(len(shape) == 2, f"without `cones` the objective must be a matrix, not {shape}")
+    data = [objective, b if is_operator(A) else 0]
+    for rows in A, A_ineq:
+        data += [rows] if sparse.issparse(rows) or is_operator(rows) else list(rows)
+    return (Hermitian if any(map(np.iscomplexobj, data)) else PSD)(shape[0])
+
+
+def _equalities(space: Space, A: Any, b: Any) -> tuple[Any, Array]:
+    """If an operator takes complex values, their imaginary parts are further rows."""
+    if not is_operator(A):
+        return pack_rows(space, A, "A"), np.atleast_1d(b)
+    A, b = as_operator(A), np.ravel(b, order="F")
+    require(b.size == A.shape[0], f"A has {A.shape[0]} rows, and b has {b.size} entries")
+    if takes_complex_values(space, A, "A") or np.abs(b.imag).max(initial=0) > 1e-12 * norm(b.real):
+        A, b = vstack([A, -1j * A]), np.append(b.real, b.imag)
+    return pack_operator(space, A, "A"), b.real
+
+
+def _inequalities(space: Space, A: Any) -> Any:
+    if not is_operator(A):
+        return pack_rows(space, A, "A_ineq")
+    A = as_operator(A)
+    require(not takes_complex_values(space, A, "A_ineq"), "A_ineq must take real values")
+    return pack_operator(space, A, "A_ineq")
