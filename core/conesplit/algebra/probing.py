@@ -69,7 +69,7 @@ def require_sound(A: Operator, name: str) -> None:
     image, other = (checked_image(A.apply, v, m, name) for v in (x, z))
     require(np.isrealobj(image), f"{name} must take real values")
     sizes = np.hypot(image, other)
-    error = np.abs(checked_image(A.apply, 2 * x - z, m, name) - 2 * image + other)
+    error = np.abs(checked_image(A.apply, 2 * x + z, m, name) - 2 * image - other)
     require(error.max(initial=0) <= 10 * _AGREEMENT * norm(sizes), f"{name} is not linear")
     # Weighing each row by its size keeps a large row from hiding the fault of a small one.
     y = rng.standard_normal(m) / np.maximum(sizes, 1e-8 * sizes.max(initial=0) or 1.0)
