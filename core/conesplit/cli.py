@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 from conesplit.specs.registry import installed
-from conesplit.support.errors import InputError
+from conesplit.support.errors import InputError, escaped
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,9 +64,9 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 
 def _notice(message: Warning | str, *_: Any, **__: Any) -> None:
-    print("conesplit: notice:", *str(message).split(), file=sys.stderr)
+    print("conesplit: notice:", escaped(" ".join(str(message).split())), file=sys.stderr)
 
 
 def _fail(message: str, code: int) -> int:
-    print(f"conesplit: {message.strip()}", file=sys.stderr)
+    print(f"conesplit: {escaped(message.strip())}", file=sys.stderr)
     return code

@@ -43,7 +43,8 @@ from conesplit.specs.spec import Entry, Spec, is_spec_file
 from conesplit.support.errors import require, unknown
 from conesplit.support.files import atomic_write, read_bytes, require_writable
 from conesplit.support.memory import memory_limit, require_memory
-from conesplit.support.text import decode, read_text, read_toml
+from conesplit.support.text import decode, read_text
+from conesplit.support.toml import read_toml
 from conesplit.verify.certificates import certify
 from conesplit.verify.judge import kkt_residuals
 

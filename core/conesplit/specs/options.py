@@ -3,7 +3,6 @@
 import functools
 import inspect
 import re
-import tomllib
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +12,7 @@ from typing import Any, Literal
 import attrs
 
 from conesplit.support.errors import InputError, require, unknown
+from conesplit.support.toml import parse_toml
 
 REQUIRED = inspect.Parameter.empty
 
@@ -107,8 +107,8 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
         require(key and equals, f"expected KEY=VALUE, not {assignment!r}")
         spelling = text.lower() if text.lower() in ("true", "false") else text
         try:
-            values[key] = tomllib.loads(f"value = {spelling}")["value"]
-        except (ValueError, RecursionError):
+            values[key] = parse_toml(f"value = {spelling}")["value"]
+        except InputError:
             values[key] = (
                 float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)(e[+-]?\d+)?", text) else text
             )

@@ -11,7 +11,7 @@ from conesplit.specs.options import convert
 from conesplit.specs.overrides import override
 from conesplit.specs.registry import Registry, installed
 from conesplit.support.errors import InputError, require, unknown
-from conesplit.support.text import read_toml
+from conesplit.support.toml import read_toml
 
 FORMAT_VERSION = 1
 

@@ -1,8 +1,11 @@
 """The one exception for bad input, and the checks that raise it."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from os import PathLike
+
+_LONGEST_NAME = 80
 
 
 class InputError(ValueError):
@@ -17,7 +20,14 @@ class InputError(ValueError):
     def __str__(self) -> str:
         place = [str(self.path)] if self.path is not None else []
         place += [f"line {self.line}"] if self.line is not None else []
-        return f"{', '.join(place)}: {self.cause}" if place else self.cause
+        return escaped(f"{', '.join(place)}: {self.cause}" if place else self.cause)
+
+
+def escaped(text: str) -> str:
+    """Text with the characters that would steer a terminal spelt out, as in a Python string."""
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in text
+    )
 
 
 def require(condition: object, cause: str) -> None:
@@ -29,8 +39,10 @@ def require(condition: object, cause: str) -> None:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest match."""
     names = sorted(known)
+    if isinstance(name, str) and len(name) > _LONGEST_NAME:
+        name = f"{name[:_LONGEST_NAME]}..."
     folded = {each.casefold(): each for each in names}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     if nearest:
         return InputError(f"unknown {what} {name!r}; did you mean {folded[nearest[0]]!r}?")
-    return InputError(f"unknown {what} {name!r}; known: {', '.join(names) or 'none'}")
+    return InputError(f"unknown {what} {name!r}; known: {escaped(', '.join(names)) or 'none'}")

@@ -11,6 +11,7 @@ from conesplit import Registry, load_spec
 from conesplit.plugin import Entry, Spec, installed, parse_assignments
 from conesplit_plugins.commands.arguments import add_overrides
 from conesplit_plugins.commands.wording import headline, toml_key, toml_value
+from conesplit_plugins.reporting.summary import printable
 
 
 class Explain:
@@ -50,8 +51,7 @@ def _coverage(steps: Sequence[Entry], registry: Registry) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return [f"# {line}" for line in textwrap.wrap(printable, 98, break_on_hyphens=False)]
+    return [f"# {line}" for line in textwrap.wrap(printable(text), 98, break_on_hyphens=False)]
 
 
 def _table(table: Mapping[str, Any], path: tuple[str, ...], registry: Registry) -> Iterator[str]:

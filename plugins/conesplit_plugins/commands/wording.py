@@ -13,7 +13,7 @@ def headline(factory: object) -> str:
 
 
 def toml_key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+    return _escaped(tomli_w.dumps({key: 0}).removesuffix(" = 0\n"))
 
 
 def toml_value(value: Any) -> str:
@@ -23,4 +23,9 @@ def toml_value(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
+    return _escaped(tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n"))
+
+
+def _escaped(text: str) -> str:
+    """TOML allows some characters in a string that a terminal would obey."""
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

@@ -9,6 +9,7 @@ import numpy as np
 
 from conesplit import InputError, Result
 from conesplit.plugin import Array, atomic_write
+from conesplit_plugins.reporting.summary import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +63,7 @@ def plot(
             text.set_parse_math(False)
     outcome = "" if result.certificate else f", objective {result.objective:.8g}"
     title = f"{result.method}: {result.status}{outcome}"
-    figure.suptitle(title, parse_math=False, fontweight="bold")
+    figure.suptitle(printable(title), parse_math=False, fontweight="bold")
     if path is not None:
         with atomic_write(path) as file:
             figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=130)
@@ -106,7 +107,7 @@ def _phases(axes: "Axes", result: Result) -> None:
     start = stretches[0][0].iteration
     for looks in stretches:
         name, end = looks[0].phase, looks[-1].iteration
-        label = None if name in names else f"phase {name}"
+        label = None if name in names else f"phase {printable(name)}"
         names += [name] if label else []
         shade = _SHADES[names.index(name) % len(_SHADES)]
         axes.axvspan(start, end, facecolor=shade, edgecolor="0.7", zorder=0, label=label)

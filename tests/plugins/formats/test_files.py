@@ -16,6 +16,7 @@ TEXT = "# café\n1 -2.5\n"
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, newline, pack):
     (path := tmp_path / "file").write_bytes(pack(TEXT.replace("\n", newline).encode(encoding)))
