@@ -4,6 +4,7 @@ The problem's blocks are the PSDVAR matrices, the VAR cones, a slack for each PS
 for each CON cone other than L= and F.
 """
 
+import math
 import re
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _CONES: dict[str, type[Cone]] = {
     "L-": Nonnegative,
     "Q": SecondOrder,
     "QR": SecondOrder,
+    "SVECPSD": PSD,
 }
 _COORDINATES = {
     "OBJFCOORD": ("matrix", "i", "j", "value"),
@@ -125,7 +127,7 @@ def _domain(lines: Lines, keyword: str) -> Domain:
     else:
         total, count = (lines.integer(word, keyword) for word in _fields(lines, 2, keyword))
         domain = [cone for _ in range(count) for cone in _cone(lines, keyword)]
-        if (size := sum(cone.size for _, cone in domain)) != total:
+        if (size := sum(cone.dimension for _, cone in domain)) != total:
             raise lines.error(f"the cones of {keyword} have {size} entries, not {total}")
     return domain
 
@@ -136,7 +138,13 @@ def _cone(lines: Lines, keyword: str) -> Domain:
     if name not in _CONES:
         raise lines.error(f"the cone {shown(word)} is not supported; {', '.join(_CONES)} are")
     count = lines.integer(size, f"the size of {name}", 2 if name == "QR" else 0)
-    return [(name, _CONES[name](count))] if count else []
+    order = count
+    if name == "SVECPSD":
+        # Its lower triangle by columns, with √2 off the diagonal, is the packing of `PSD`.
+        order = math.isqrt(2 * count)
+        if order * (order + 1) != 2 * count:
+            raise lines.error(f"the size of SVECPSD is n(n + 1)/2 for an order n, not {count}")
+    return [(name, _CONES[name](order))] if count else []
 
 
 def _assemble(found: _Sections) -> Problem:
@@ -171,7 +179,7 @@ class _Axis:
     def __init__(self, domain: Domain) -> None:
         self.layout = Layout([cone for _, cone in domain])
         self._names = np.array([name for name, _ in domain], dtype=str)
-        self._matrices = int(self.layout.is_matrix.sum())
+        self._matrices = int(np.sum(self._names == "PSD"))
 
     def among(self, *names: str) -> Array:
         """Whether each coordinate is in a cone of one of these names."""

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from conesplit import InputError, read
 from conesplit.plugin import parse_assignments, require, require_writable
-from conesplit_plugins.formats.sdpa import Sdpa
 from conesplit_plugins.formats.writing import write_sdpa
 
-_OTHER_FORMATS = (".mat", ".cbf", ".npz", ".sol")
+_REPLACEABLE = (".dat-s", ".sdpa")
+_OTHER_FORMATS = (".mat", ".cbf", ".npz", ".sol", ".dat-c")
 
 
 class Convert:
@@ -34,7 +34,7 @@ class Convert:
         require_writable(out)
         if out.exists() and source.exists() and out.samefile(source):
             raise InputError("is the input, and would be overwritten", out)
-        if out.exists() and not name.endswith(Sdpa.suffixes):
+        if out.exists() and not name.endswith(_REPLACEABLE):
             raise InputError("exists, and convert replaces only .dat-s and .sdpa files", out)
         problem = read(source, arguments.problem, parse_assignments(arguments.param))
         note = write_sdpa(problem.least_squares() if arguments.least_squares else problem, out)

@@ -27,6 +27,11 @@ class Layout:
         above = low * (2 * self.sizes[block] - low - 1) // 2
         return self.starts[block] + self.is_matrix[block] * above + np.maximum(i, j)
 
+    def imaginary_position(self, block: Array, i: Array, j: Array) -> Array:
+        """The same for the imaginary part of an off-diagonal entry of a Hermitian block."""
+        n = self.sizes[block]
+        return self.position(block, i, j) + n * (n + 1) // 2 - np.minimum(i, j) - 1
+
 
 def rotation(dimension: int, heads: Array) -> Sparse:
     """The symmetric orthogonal map (p, q) ↦ (p + q, p − q)/√2 at each head and the entry after.

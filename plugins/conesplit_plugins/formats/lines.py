@@ -14,10 +14,13 @@ from conesplit import InputError
 from conesplit.plugin import Array, Sparse
 from conesplit_plugins.formats.layout import ROOT2
 
-# Lines are parsed this many at a time, which bounds both the memory and the search for a fault.
-_BATCH = 50_000
+# So many lines or bytes are parsed at a time, which bounds the memory and the search for a fault.
+_BATCH, _CHUNK = 50_000, 2**20
 _LARGEST = 1e149
 _EXPONENTS = bytes.maketrans(b"dD", b"ee")
+_EXPONENTS_AND_UNITS = bytes.maketrans(b"dDiIJ", b"eejjj")
+_NUMERALS = b"0123456789+-.eE \t\n"
+_BLANK = re.compile(rb"\s|\Z")
 _NUMBER = re.compile(rb"[+-]?((\d+(\.\d*)?|\.\d+)([de][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -55,10 +58,29 @@ class Lines:
         next(itertools.islice(other, skip, skip), None)
         return other
 
-    def words(self, what: str) -> list[bytes]:
+    def words(self, what: str, count: int = -1) -> list[bytes]:
+        """The words of the next line or, given a count, so many and then the rest in one piece."""
         for line in self:
-            return line.split()
+            return line.split(None, min(count, len(line)))
         raise self.error(f"the file ends before {what}")
+
+    def unread(self, rest: bytes) -> None:
+        """Step back to before the rest of the line last read."""
+        self._file.seek(-len(rest), io.SEEK_CUR)
+
+    def line_of_word(self, index: int) -> int:
+        """The number of the line that holds the word so many words ahead."""
+        ahead = self.fork()
+        for line in ahead:
+            if (index := index - len(line.split())) < 0:
+                break
+        return ahead.line
+
+    def chunks(self) -> Iterator[bytes]:
+        """The rest of the text in pieces that end between words."""
+        while (start := self._file.tell()) < len(self._data):
+            end = next(_BLANK.finditer(self._data, start + _CHUNK)).end()
+            yield self._file.read(end - start)
 
     def number(self, word: bytes, what: str) -> float:
         if not is_number(word):
@@ -75,17 +97,46 @@ class Lines:
             raise self.error(f"{what} must be a whole number{floor}, not {shown(word)}")
         return int(value)
 
-    def table(self, names: Sequence[str], count: int | None = None) -> "Table":
-        """The next `count` lines, or all the rest, each with one number for each name."""
+    def numbers(self, kind: type[float] | type[complex]) -> Array:
+        """All the remaining numbers, wherever the lines end."""
+        parts, before = [np.zeros(0, kind)], self.fork()
+        for chunk in self.chunks():
+            if (values := _parse_words(chunk, kind)) is None:
+                values = before._numbers(len(chunk.split()), kind)
+            parts.append(values)
+            before = self.fork()
+        return np.concatenate(parts)
+
+    def _numbers(self, count: int, kind: type[float] | type[complex]) -> Array:
+        """The plain twin of `_parse_words`, which stops at the line of a fault."""
+        words = itertools.islice((word for line in self for word in line.split()), count)
+        return np.array([self._value(word, kind) for word in words], kind)
+
+    def _value(self, word: bytes, kind: type[float] | type[complex]) -> complex:
+        if kind is complex and (value := _parse_words(word, complex)) is not None:
+            return complex(value[0])
+        return self.number(word, "an entry")
+
+    def wrapped_table(self, names: Sequence[str], kind: type[float] | type[complex]) -> "Table":
+        """All the remaining numbers, as rows with one number for each name."""
+        start, values, width = self.fork(), self.numbers(kind), len(names)
+        if spare := values.size % width:
+            cause = f"the last entry has {spare} of the numbers `{' '.join(names)}`"
+            raise InputError(cause, line=start.line_of_word(values.size - 1))
+        columns = dict(zip(names, values.reshape(-1, width).T, strict=True))
+        return Table(columns, start)
+
+    def table(self, names: Sequence[str], count: int) -> "Table":
+        """The next `count` lines, each with one number for each name."""
         start, parts, done = self.fork(), [np.zeros((0, len(names)))], 0
-        while count is None or done < count:
-            before, size = self.fork(), _BATCH if count is None else min(_BATCH, count - done)
+        while done < count:
+            before, size = self.fork(), min(_BATCH, count - done)
             if not (batch := list(itertools.islice(self, size))):
                 break
             rows = _parse(batch, len(names))
             parts.append(before._rows(len(batch), names) if rows is None else rows)
             done += len(batch)
-        if count is not None and done < count:
+        if done < count:
             raise self.error(f"the file ends after {done} of {count} entries")
         return Table(dict(zip(names, np.concatenate(parts).T, strict=True)), start)
 
@@ -102,11 +153,22 @@ class Lines:
 def _parse(batch: list[bytes], width: int) -> Array | None:
     """The numbers of some lines, or None if anything is amiss."""
     text = b"".join(batch).translate(_EXPONENTS)
-    if not text.translate(None, b"0123456789+-.eE \t\n"):
+    if not text.translate(None, _NUMERALS):
         with suppress(ValueError):
             rows = np.loadtxt(text.decode().split("\n"), comments=None, ndmin=2)
             if rows.shape == (len(batch), width) and np.abs(rows).max() < _LARGEST:
                 return rows
+    return None
+
+
+def _parse_words(text: bytes, kind: type[float] | type[complex]) -> Array | None:
+    """The numbers of a text, or None if anything is amiss."""
+    text = text.translate(_EXPONENTS_AND_UNITS)
+    if not text.translate(None, _NUMERALS + b"j"):
+        with suppress(ValueError):
+            values: Array = np.fromiter(map(kind, text.decode().split()), kind)
+            if np.abs(values.view(float)).max(initial=0) < _LARGEST:
+                return values
     return None
 
 
@@ -118,7 +180,10 @@ class Table:
     start: Lines
 
     def line(self, row: int) -> int:
-        return self.start.fork(row + 1).line
+        return self.start.line_of_word(row * len(self.columns))
+
+    def with_values(self, values: Array) -> "Table":
+        return Table(self.columns | {"value": values}, self.start)
 
     def refuse(self, bad: Array, cause: str) -> None:
         if bad.any():
@@ -127,6 +192,9 @@ class Table:
     def index(self, name: str, first: int, count: Array | int) -> Array:
         """A column of indices that run from `first`, checked and counted from zero."""
         column = self.columns[name]
+        if np.iscomplexobj(column):
+            self.refuse(column.imag != 0, f"{name} must be a whole number, not a complex one")
+            column = column.real
         bad = (column != np.floor(column)) | (column < first) | (column >= first + count)
         if bad.any():
             row = int(bad.argmax())
@@ -161,8 +229,10 @@ class Table:
         )
         if bad.any():
             lines = [self.line(int(side[bad][second[bad].argmin()])) for side in (first, second)]
-            cause = f"lines {lines[0]} and {lines[1]} give the same entry; keep one of them"
-            raise InputError(cause, line=lines[1])
+            cause = f"lines {lines[0]} and {lines[1]} give the same entry"
+            if lines[0] == lines[1]:
+                cause = f"entry {second[bad].min() + 1} repeats an earlier one on this line"
+            raise InputError(f"{cause}; keep one of them", line=lines[1])
         keep = np.ones(rows.size, bool)
         keep[second] = False
         return keep

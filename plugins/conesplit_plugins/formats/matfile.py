@@ -17,9 +17,9 @@ from conesplit.plugin import Array, require, require_memory
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _NUMBERS |= {13: "u8", 16: "u1"}
-_COMPRESSED = 15
+_BYTES, _COMPRESSED = 2, 15
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
-_IS_COMPLEX = 0x800
+_IS_LOGICAL, _IS_COMPLEX = 0x200, 0x800
 _UNPACK_LIMIT = 2**30
 _DAMAGED = "the file is damaged or cut short"
 
@@ -125,6 +125,10 @@ class _Reader:
         require(starts.size == shape[1] + 1 and starts[0] == 0, _DAMAGED)
         require(starts.min() >= 0 and starts.max() == starts[-1] <= rows.size, _DAMAGED)
         columns = np.repeat(np.arange(shape[1]), np.diff(starts))
+        if flags & _IS_LOGICAL:
+            # MATLAB tags these values as doubles, and yet writes one byte for each.
+            kind, body = next(parts)
+            parts = iter([(_BYTES if set(body[: columns.size]) <= {1} else kind, body)])
         values = self._values(parts, flags)[: columns.size]
         return sparse.coo_array((values, (rows[: columns.size], columns)), shape=shape)
 

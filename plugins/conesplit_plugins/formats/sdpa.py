@@ -1,108 +1,122 @@
-"""Reading the sparse SDPA format: maximise ⟨F₀, X⟩ subject to ⟨Fᵢ, X⟩ = cᵢ and X ⪰ 0."""
+"""Reading SDPA's files, sparse, dense or complex, and telling which of these a file is."""
 
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from conesplit import PSD, InputError, Nonnegative, Problem, Space
-from conesplit.plugin import Array, Sparse, decode, read_text
-from conesplit_plugins.formats.layout import Layout
-from conesplit_plugins.formats.lines import Lines, Table, is_number, shown
+from conesplit import InputError, Problem
+from conesplit.plugin import decode, read_text
+from conesplit_plugins.formats.lines import Lines, is_number
+from conesplit_plugins.formats.sdpa_layouts import Header, Reading, Source, read_dense, read_sparse
 
 _BLANKS = bytes.maketrans(b",(){}", b"     ")
 _REMARKS = [re.compile(re.escape(mark) + rb".*") for mark in (b'"', b"*", b"=", b"#", b"%")]
 _EXTENSION = re.compile(rb"\n\*(INTEGER|RANK1)\*?[ \t]*\n\*\d")
-_ENTRY = ("matrix", "block", "i", "j", "value")
+# A number with one comma in it, which blanks set off from its neighbour.
+_DECIMAL_COMMA = re.compile(
+    rb"\d[ \t]+[-+]?\d+,\d+([de][-+]?\d+)?(?!\S)|(?<!\S)[-+]?\d+,\d+[ \t]+[-+]?\d", re.IGNORECASE
+)
+_IMAGINARY = re.compile(rb"(?<=[\d.])[ij](?!\S)", re.IGNORECASE)
+_NAMING = "a sparse file's name ends in .dat-s, and a dense file's in .dat"
 
 
 class Sdpa:
-    """Sparse SDPA files, as in SDPLIB."""
+    """SDPA files: sparse as in SDPLIB, dense, or complex."""
 
-    suffixes = (".dat-s", ".sdpa")
+    # Dense files are recognised by their contents, since many other formats end in .dat too.
+    suffixes = (".dat-s", ".dat-c", ".sdpa")
 
     def recognises(self, head: bytes) -> bool:
         try:
-            lines = _lines(decode(head).encode())
-            _header(lines)
+            Header(_lines(_without_remarks(decode(head).encode())))
         except InputError:
             return False
         return True
 
     def read(self, path: Path) -> Problem:
-        data = read_text(path).encode()
-        if found := _EXTENSION.search(data):
-            cause = f"*{found[1].decode()} constraints are not supported"
-            raise InputError(cause, line=data.count(b"\n", 0, found.start()) + 2)
-        lines, complete = _lines(data), data.endswith(b"\n")
-        del data
-        m, sizes = _header(lines)
-        try:
-            space = Space(PSD(size) if size > 0 else Nonnegative(-size) for size in sizes)
-        except InputError as error:
-            raise lines.error(error.cause) from None
-        c = np.array([lines.number(word, "an entry of c") for word in _words(lines, m, "c")])
-        table = lines.table(_ENTRY)
-        F = _matrices(table, Layout(space.cones), m)
-        _check_end(lines, table.columns["matrix"], c, complete)
-        return Problem(space, -F[:1].toarray()[0], F[1:], c, maximise=True)
+        suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+        source = _source(read_text(path).encode(), suffix)
+        declared = suffix in (".dat-s", ".dat-c")
+        problem, notices = _as_sparse(source) if declared else _as_either(source, suffix)
+        for notice in notices:
+            warnings.warn(notice, stacklevel=2)
+        return problem
+
+
+def _source(data: bytes, suffix: str) -> Source:
+    if found := _EXTENSION.search(data):
+        cause = f"*{found[1].decode()} constraints are not supported"
+        raise InputError(cause, line=data.count(b"\n", 0, found.start()) + 2)
+    complete, data = data.endswith(b"\n"), _without_remarks(data)
+    lines = _lines(data)
+    return Source(
+        lines,
+        complete=complete,
+        is_complex=suffix == ".dat-c" or _has_imaginary_parts(lines),
+        decimal_commas=b"," in data and _DECIMAL_COMMA.search(data) is not None,
+    )
+
+
+def _without_remarks(data: bytes) -> bytes:
+    for remark in _REMARKS:
+        data = remark.sub(b"", data)
+    return data
 
 
 def _lines(data: bytes) -> Lines:
-    """The lines without remarks and punctuation, from below any title."""
-    for remark in _REMARKS:
-        data = remark.sub(b"", data)
+    """The lines without punctuation, from below any title."""
     lines = Lines(data.translate(_BLANKS))
-    title = itertools.takewhile(lambda line: not is_number(line.split()[0]), lines.fork())
+    title = itertools.takewhile(lambda line: not is_number(line.split(None, 1)[0]), lines.fork())
     return lines.fork(sum(1 for _ in title))
 
 
-def _header(lines: Lines) -> tuple[int, list[int]]:
-    """The number of constraints and the signed block sizes."""
-    what = "the number of constraints"
-    m = lines.integer(next(_words(lines, 1, what)), what)
-    what = "the number of blocks"
-    count = lines.integer(next(_words(lines, 1, what)), what, 1)
-    words = _words(lines, count, "the block sizes")
-    sizes = [lines.integer(word, "a block's size", None) for word in words]
-    if 0 in sizes:
-        raise lines.error("a block's size cannot be 0")
-    return m, sizes
+def _has_imaginary_parts(lines: Lines) -> bool:
+    # Looking for the bare letters first is many times faster.
+    chunks = (chunk for chunk in lines.fork().chunks() if any(unit in chunk for unit in b"ijIJ"))
+    return any(map(_IMAGINARY.search, chunks))
 
 
-def _words(lines: Lines, count: int, what: str) -> Iterator[bytes]:
-    """`count` numbers, which may wrap over lines and be followed by a label."""
-    found = 0
-    while found < count:
-        words = lines.words(f"the end of {what}" if found else what)
-        numbers = list(itertools.takewhile(is_number, words))
-        found += len(numbers)
-        if found > count:
-            raise lines.error(f"expected {count} number(s) for {what}, found {found} by here")
-        label = words[len(numbers) :]
-        if label and (found < count or not numbers):
-            raise lines.error(f"expected a number for {what}, found {shown(label[0])}")
-        yield from numbers
+def _as_sparse(source: Source) -> Reading:
+    """A file whose name says that it is sparse."""
+    sparse = _attempt(read_sparse, source)
+    if not isinstance(sparse, InputError):
+        return sparse
+    if isinstance(_attempt(read_dense, source), InputError):
+        raise sparse
+    raise InputError(f"{sparse.cause}. If the file is dense: {_NAMING}", line=sparse.line)
 
 
-def _matrices(table: Table, layout: Layout, m: int) -> Sparse:
-    """F₀ to Fₘ, packed, as rows."""
-    row, block = table.index("matrix", 0, m + 1), table.index("block", 1, layout.sizes.size)
-    i, j = (table.index(name, 1, layout.sizes[block]) for name in "ij")
-    table.refuse((i != j) & ~layout.is_matrix[block], "an off-diagonal entry in a diagonal block")
-    return table.matrix(row, layout.position(block, i, j), (m + 1, layout.dimension))
+def _as_either(source: Source, suffix: str) -> Reading:
+    """A file of any other name, whose numbers may fit one layout, both or neither."""
+    sparse, dense = _attempt(read_sparse, source), _attempt(read_dense, source)
+    if isinstance(sparse, InputError):
+        if isinstance(dense, InputError):
+            raise _likelier_fault(source, suffix, sparse, dense)
+        return dense
+    if isinstance(dense, InputError):
+        doubt = f"read as sparse SDPA, since as a dense file it is faulty ({dense}); {_NAMING}"
+        return sparse.noting(doubt) if suffix == ".dat" else sparse
+    doubt = "the numbers fit both the sparse and the dense layout"
+    if suffix not in (".dat", ".sdpa"):
+        raise InputError(f"{doubt}, so rename the file: {_NAMING}")
+    layout, reading = ("dense", dense) if suffix == ".dat" else ("sparse", sparse)
+    return reading.noting(f"{doubt}, and are read as {layout}; {_NAMING}")
 
 
-def _check_end(lines: Lines, matrices: Array, c: Array, complete: bool) -> None:
-    """The format has no end mark, so only missing last matrices show that a file was cut short."""
-    if matrices.size == 0:
-        raise lines.error("the file ends before the first entry")
-    last = int(matrices.max())
-    if last < c.size:
-        cause = f"the entries stop at matrix {last} of {c.size}; the file may be cut short"
-        if c[last:].any() and not (complete and last + 1 == c.size):
-            raise lines.error(f"{cause} (give an empty matrix one entry of 0)")
-        warnings.warn(cause, stacklevel=2)
+def _attempt(read: Callable[[Source], Reading], source: Source) -> Reading | InputError:
+    try:
+        return read(source)
+    except InputError as error:
+        return error
+
+
+def _likelier_fault(
+    source: Source, suffix: str, sparse: InputError, dense: InputError
+) -> InputError:
+    fault = dense if suffix == ".dat" and not source.has_entry_lines() else sparse
+    if suffix == ".sdpa" or not Header(source.lines.fork()).shared_line:
+        return fault
+    # Almost any table of whole numbers starts like a header that ignores line ends.
+    return InputError(f"not in a known format; name its class with --problem (as SDPA, {fault})")

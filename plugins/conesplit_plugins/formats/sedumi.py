@@ -12,7 +12,8 @@ from conesplit.plugin import Array, Sparse, read_bytes, require, require_memory
 from conesplit_plugins.formats import matfile
 from conesplit_plugins.formats.layout import ROOT2, Layout, rotation
 
-_FIELDS = ("f", "l", "q", "r", "s", "scomplex", "xcomplex", "ycomplex")
+_FIELDS = ("f", "l", "q", "r", "s", "z", "scomplex", "xcomplex", "ycomplex")
+_VECTORS: dict[str, type[Cone]] = {"f": Free, "l": Nonnegative, "q": SecondOrder, "r": SecondOrder}
 
 
 class Sedumi:
@@ -30,8 +31,10 @@ class Sedumi:
         n = int(_vector_sizes(K).sum() + K["s"] @ K["s"])
         b = _vector(variables, "b")
         c = _vector(variables, "C" if "C" in variables and "c" not in variables else "c")
+        c = c[:0] if _is_scalar_zero(c) else c
         require(c.size in (0, n), f"c has {c.size} entries, but K has {n}")
-        A = _rows(variables, b.size, n)
+        A = _rows(variables, None if _is_scalar_zero(b) else b.size, n)
+        b = np.zeros(A.shape[0]) if _is_scalar_zero(b) else b
         both = np.union1d(_positions(K, "ycomplex", b.size), np.flatnonzero(b.imag))
         # A row with both parts may well put complex weights on a real matrix.
         real_rows = A[np.setdiff1d(np.arange(b.size), both)] if np.iscomplexobj(A) else A[:0]
@@ -59,10 +62,15 @@ def _vector(variables: Mapping[str, Any], name: str, owner: str = "") -> Array:
     return matrix.toarray().ravel()
 
 
+def _is_scalar_zero(vector: Array) -> bool:
+    """SeDuMi takes it for a zero vector of any length."""
+    return vector.size == 1 and not vector.any()
+
+
 def _fields(K: Any) -> dict[str, Array]:
-    """Each field of K as its positive entries."""
+    """Each field of K as its positive entries. The Hermitian blocks of K.z join K.s at its end."""
     require(isinstance(K, dict), "no struct K; SeDuMi's variables are A or At, b, c and K")
-    for name in K.keys() & {"e", "ep", "ed", "p", "z"}:
+    for name in K.keys() & {"e", "ep", "ed", "p"}:
         require(not _vector(K, name, "K.").any(), f"the cone K.{name} is not supported")
     fields = {}
     for name in _FIELDS:
@@ -72,7 +80,9 @@ def _fields(K: Any) -> dict[str, Array]:
         fields[name] = values.real[values.real > 0].astype(np.intp)
     require(all(fields[name].sum(dtype=float) < 2**53 for name in "flqr"), "K is far too large")
     require((fields["r"] >= 2).all(), "a rotated cone, in K.r, has at least 2 entries")
-    return fields
+    count, orders = fields["s"].size, fields.pop("z")
+    marked = np.append(_positions(fields, "scomplex", count), count + np.arange(orders.size))
+    return fields | {"s": np.append(fields["s"], orders), "scomplex": marked + 1}
 
 
 def _positions(K: Mapping[str, Array], name: str, count: int) -> Array:
@@ -85,25 +95,30 @@ def _vector_sizes(K: Mapping[str, Array]) -> Array:
 
 
 def _complex_entries(K: Mapping[str, Array]) -> tuple[Array, Array]:
-    """The entries of x that K.xcomplex names, and the block of each."""
-    ends = np.cumsum(_vector_sizes(K))
+    """The entries of x that K.xcomplex names, and the blocks of their imaginary parts, in order.
+
+    Where an inequality bounds an entry (in K.l, or at the head of a second-order cone), it bounds
+    the real part. The imaginary part is then free, and goes to one more block after all others.
+    """
+    sizes = _vector_sizes(K)
+    ends = np.cumsum(sizes)
     entries = _positions(K, "xcomplex", ends.max(initial=0))
-    return entries, np.searchsorted(ends, entries, side="right")
+    block = np.searchsorted(ends, entries, side="right")
+    bounded = np.repeat([0, np.inf, 1, 2], [K[name].size for name in "flqr"])[block]
+    owner = np.where(entries - (ends - sizes)[block] < bounded, sizes.size + K["s"].size, block)
+    order = np.argsort(owner, kind="stable")
+    return entries[order], owner[order]
 
 
 def _cones(K: Mapping[str, Array]) -> list[Cone]:
     """The blocks. A vector's complex entries add their imaginary parts at its end."""
-    sizes, (entries, block) = _vector_sizes(K), _complex_entries(K)
-    counts = [K[name].size for name in "flqr"]
-    # The leading entries, which an inequality bounds, cannot be complex.
-    real = np.repeat([0, np.inf, 1, 2], counts)[block]
-    within = entries - (np.cumsum(sizes) - sizes)[block]
-    require((within >= real).all(), "K.xcomplex may name only free entries and those under a norm")
-    sizes = sizes + np.bincount(block, minlength=sizes.size)
-    kinds = [Free] * counts[0] + [Nonnegative] * counts[1] + [SecondOrder] * sum(counts[2:])
-    hermitian = set(_positions(K, "scomplex", K["s"].size).tolist())
-    matrices = [(Hermitian if k in hermitian else PSD)(n) for k, n in enumerate(K["s"].tolist())]
-    return [*(kind(size) for kind, size in zip(kinds, sizes.tolist(), strict=True)), *matrices]
+    hermitian = set(K["scomplex"].tolist())
+    kinds: list[type[Cone]] = [kind for name, kind in _VECTORS.items() for _ in K[name]]
+    kinds += [Hermitian if k + 1 in hermitian else PSD for k in range(K["s"].size)]
+    sizes = np.concatenate([_vector_sizes(K), K["s"], [0]])
+    sizes += np.bincount(_complex_entries(K)[1], minlength=sizes.size)
+    kinds.append(Free)
+    return [kind(n) for kind, n in zip(kinds, sizes.tolist(), strict=True) if n]
 
 
 def _coordinates(space: Space, K: Mapping[str, Array]) -> Sparse:
@@ -118,24 +133,37 @@ def _coordinates(space: Space, K: Mapping[str, Array]) -> Sparse:
     M = sparse.csr_array((np.where(i == j, 1.0, 1 / ROOT2), (x, position)), shape)
     if K["scomplex"].size:
         off = np.array([isinstance(cone, Hermitian) for cone in space.cones])[block] & (i != j)
-        n, low = layout.sizes[block[off]], np.minimum(i, j)[off]
-        imaginary = position[off] + n * (n + 1) // 2 - low - 1
+        imaginary = layout.imaginary_position(block[off], i[off], j[off])
         M = M + sparse.csr_array((1j * np.sign(j - i)[off] / ROOT2, (x[off], imaginary)), shape)
     if K["xcomplex"].size:
         entries, owner = _complex_entries(K)
         rank = np.arange(entries.size) - np.searchsorted(owner, owner)
-        imaginary = layout.starts[owner] + lengths[owner] + rank
+        imaginary = layout.starts[owner] + np.append(lengths, 0)[owner] + rank
         M = M + sparse.csr_array((np.full(entries.size, 1j), (entries, imaginary)), shape)
     first = sum(K[name].size for name in "flq")
     return M @ rotation(space.dimension, layout.starts[first : first + K["r"].size])
 
 
-def _rows(variables: Mapping[str, Any], m: int, n: int) -> Sparse:
-    """A. As in SeDuMi, its shape and not its name tells whether it is stored transposed."""
-    name = "At" if "At" in variables else "A"
-    A = _matrix(variables, name)
-    if m == 0 == min(A.shape):
+def _rows(variables: Mapping[str, Any], m: int | None, n: int) -> Sparse:
+    """A, with m rows if that is known. A file with both `A` and `At` must mean one matrix."""
+    numeric = [name for name in ("A", "At") if sparse.issparse(variables.get(name))]
+    filled = [name for name in numeric if min(variables[name].shape)]
+    names = filled or ["At" if "At" in variables else "A"]
+    disagree = "A and At disagree; save only the one that is meant"
+    require(len({tuple(sorted(_matrix(variables, name).shape)) for name in names}) == 1, disagree)
+    A, *others = (_oriented(variables[name], name, m, n) for name in names)
+    require(not any((other != A).nnz for other in others), disagree)
+    return A
+
+
+def _oriented(A: sparse.coo_array, name: str, m: int | None, n: int) -> Sparse:
+    """As in SeDuMi, a matrix's shape and not its name tells whether it is stored transposed."""
+    if not m and min(A.shape) == 0:
         return sparse.csr_array((0, n))
+    if m is None:
+        require(n in A.shape, f"{name} is {A.shape}, but K has {n} entries")
+        m = sum(A.shape) - n
+        require_memory(200 * m, f"reading {name}")
     require(A.shape in ((m, n), (n, m)), f"{name} is {A.shape}, but b has {m} entries and K {n}")
     transposed = name == "At" if m == n else A.shape == (n, m)
     return sparse.csr_array(A.conj().T if transposed else A)

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 import conesplit
@@ -61,6 +62,23 @@ def test_every_cone_on_either_side(load, text, value):
     assert_solved(problem, conesplit.solve(problem), value)
 
 
+@pytest.mark.parametrize(
+    "cones",
+    [
+        "PSDVAR|1|2|VAR|7 2|SVECPSD 6|F 1|CON|1 1|L= 1|ACOORD|3|0 0 1|0 3 1|0 5 1",
+        "VAR|6 1|F 6|PSDCON|1|1|CON|7 2|L= 1|SVECPSD 6|ACOORD|9|0 0 1|0 3 1|0 5 1|"
+        + "|".join(f"{k + 1} {k} 1" for k in range(6)),
+    ],
+)
+def test_a_scaled_triangle_goes_by_columns(load, cones):
+    C = np.array([[1, 2, -3], [2, 5, 4], [-3, 4, 9]])
+    svec = [C[i, j] * (1 if i == j else math.sqrt(2)) for j in range(3) for i in range(j, 3)]
+    cost = "|".join(f"{k} {x}" for k, x in enumerate(svec))
+    text = f"VER|4|OBJSENSE|MIN|{cones}|BCOORD|1|0 -1|OBJACOORD|6|{cost}|"
+    problem = load(text.replace("|", "\n"), "p.cbf")
+    assert_solved(problem, conesplit.solve(problem), np.linalg.eigvalsh(C)[0])
+
+
 def test_a_rotated_cone_is_returned_as_a_second_order_one(load):
     x = conesplit.solve(load(SCALARS, "p.cbf")).X[0]
     assert x == pytest.approx([6 / math.sqrt(2), -2 / math.sqrt(2), 4], abs=1e-2)
@@ -70,6 +88,7 @@ def test_a_rotated_cone_is_returned_as_a_second_order_one(load):
     ("old", "new", "line", "cause"),
     [
         ("QR 3", "EXP 3", 7, "'EXP' is not supported"),
+        ("QR 3", "SVECPSD 4", 7, "for an order n, not 4"),
         ("CON\n", "INT\n1\n0\nCON\n", 10, "integer variables"),
         ("CON\n", "POWCONES\n1 2\nCON\n", 10, "power cones"),
         ("OBJBCOORD", "OBJBCORD", 17, "did you mean 'OBJBCOORD'"),

@@ -50,6 +50,52 @@ def test_complex_rows_and_blocks(load, name):
     assert (problem.C @ z, problem.b.tolist()) == (pytest.approx(np.vdot(c, x).real), [1, 2, 3])
 
 
+def test_bounded_complex_entries_have_free_imaginary_parts(load):
+    rng = np.random.default_rng(2)
+    c, a = rng.standard_normal((2, 15)) + 1j * rng.standard_normal((2, 15))
+    K = {"f": 1, "l": 2, "q": 2, "r": 2, "s": 2, "z": 2, "xcomplex": [3, 4, 5, 7]}
+    a[7:11], c[7:11] = a[7:11].real, c[7:11].real
+    problem = load({"A": a, "b": 1, "c": c, "K": K})
+    cones = Free(1), Nonnegative(2), SecondOrder(3), SecondOrder(2), PSD(2), Hermitian(2), Free(3)
+    assert problem.space.cones == cones
+    f, p, q, r, S, Z, free = problem.space.unpack(z := rng.standard_normal(18))
+    r = np.array([[1, 1], [1, -1]]) @ r / np.sqrt(2)
+    x = np.concatenate([f, p, q[:2], r, S.ravel("F"), Z.ravel("F")])
+    x[[2, 3, 4, 6]] += 1j * np.array([free[0], free[1], q[2], free[2]])
+    assert [*problem.A @ z, problem.C @ z] == pytest.approx([(a @ x).real, np.vdot(c, x).real])
+
+
+ROWS = np.array([[1, 0, 0, 1], [0, 2, 2, 0]])
+
+
+@pytest.mark.parametrize(
+    "short",
+    [
+        {"A": ROWS, "b": 0, "c": 0},
+        {"At": ROWS.T, "b": sparse.csc_array((1, 1)), "c": sparse.csc_array((1, 1))},
+        {"A": ROWS, "At": sparse.csc_array(ROWS.T * 1.0)},
+        {"A": ROWS, "At": []},
+    ],
+)
+def test_other_ways_to_state_the_same_data(load, short):
+    full = {"b": [0, 0], "c": np.zeros(4), "K": {"s": 2}}
+    assert load(full | short).fingerprint == load(full | {"A": ROWS}).fingerprint
+
+
+@pytest.mark.parametrize("count", [1, 5, 8, 16])
+@pytest.mark.parametrize("kind", ["u1", "f8"])
+def test_a_sparse_logical_tagged_as_doubles(count, kind):
+    def element(tag, values, dtype):
+        body = np.array(values, dtype).tobytes()
+        return struct.pack("=II", tag, len(body)) + body + bytes(-len(body) % 8)
+
+    body = element(6, [0x205, count], "u4") + element(5, [20, 1], "i4") + element(1, [65], "i1")
+    body += element(5, range(count), "i4") + element(5, [0, count], "i4")
+    body += element(9, [1] * count, kind)
+    A = matfile.load(saved({}) + struct.pack("=II", 14, len(body)) + body, ["A"])["A"]
+    assert A.toarray().ravel().tolist() == [1] * count + [0] * (20 - count)
+
+
 def test_a_rotated_cone_is_solved(load):
     problem = load({"A": [[0, 1, 0], [0, 0, 1]], "b": [2, 6], "c": [1, 0, 0], "K": {"r": 3}})
     assert_solved(problem, conesplit.solve(problem), 9)
@@ -65,7 +111,12 @@ def test_a_rotated_cone_is_solved(load):
         ({"K": {"s": 2, "ep": 1}}, "K.ep is not supported"),
         ({"K": {"r": 1, "l": 3}}, "at least 2"),
         ({"K": {"s": 2, "scomplex": 2}}, "past 1"),
-        ({"K": {"l": 4, "xcomplex": 1}}, "K.xcomplex"),
+        ({"K": {"l": 4, "xcomplex": 5}}, "K.xcomplex holds a position past 4"),
+        ({"K": {"s": 1, "z": 1, "l": 2, "scomplex": 2}}, "K.scomplex holds a position past 1"),
+        ({"At": [[2], [0], [0], [2]]}, "A and At disagree"),
+        ({"At": np.ones((4, 2))}, "A and At disagree"),
+        ({"b": 0, "A": np.ones((2, 3))}, "K has 4 entries"),
+        ({"c": 1}, "c has 1 entries"),
         ({"c": [2, 1j, -1j, 2]}, "K.scomplex omits"),
         ({"c": np.eye(2)}, "c must be a vector"),
         ({"b": [1, 2]}, "b has 2 entries"),
