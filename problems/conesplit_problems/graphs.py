@@ -31,7 +31,7 @@ def read_graph(path: Path) -> Array:
         end = binary.end() + int(binary[1])
         W = _binary(decode(data[binary.end() : end]), data[end:])
     else:
-        lines = content_lines(plain_text(decode(data)))
+        lines = content_lines(plain_text(decode(data, path)))
         body = below_title(lines)
         dimacs = body[0][1][0].isalpha() or any(_DIMACS.match(text) for _, text in lines)
         W = _dimacs(lines) if dimacs else _gset(body)

@@ -1,6 +1,7 @@
 """Array files, told apart by their contents: NumPy, Matrix Market, and tables of text."""
 
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,9 +11,12 @@ from conesplit import InputError
 from conesplit.plugin import Array, decode, read_bytes, require, require_memory
 from conesplit_problems import records
 from conesplit_problems.checks import real_array
-from conesplit_problems.tables import kept_columns, parse_table
+from conesplit_problems.columns import kept_columns
+from conesplit_problems.tables import parse_table
 
 _NUMPY_MAGIC = b"\x93NUMPY"
+# A misplaced banner counts too: the entries below it would pass for a table of three columns.
+_MARKET = re.compile(r"(?i)%%matrixmarket|%matrixmarket\s+matrix")
 
 
 def read_matrix(
@@ -22,7 +26,7 @@ def read_matrix(
     data = read_bytes(path)
     if data.startswith(_NUMPY_MAGIC):
         M = parse_npy(data)
-    elif (text := records.plain_text(decode(data))).lstrip()[:14].lower() == "%%matrixmarket":
+    elif _MARKET.search(text := records.plain_text(decode(data, path)), 0, 4096):
         M = _parse_market(text)
     else:
         return parse_table(text, ignore, header)
@@ -44,6 +48,7 @@ def _parse_market(text: str) -> Array:
     banner = text.lstrip().partition("\n")[0].lower().split()[1:]
     allowed = ("matrix", "array coordinate", "real double integer pattern", "general symmetric")
     with records.at_line((text.count("\n", 0, text.index("%")) + 1, "")):
+        require(text.lstrip().startswith("%"), "the Matrix Market banner must start the file")
         require(
             len(banner) == 4 and all(w in a.split() for w, a in zip(banner, allowed, strict=True)),
             f"expected a real matrix, general or symmetric, not {' '.join(banner)[:60]!r}",

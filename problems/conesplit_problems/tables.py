@@ -10,7 +10,14 @@ from typing import TypeAlias
 import numpy as np
 
 from conesplit import InputError
-from conesplit.plugin import Array, require, unknown
+from conesplit.plugin import Array, require
+from conesplit_problems.columns import (
+    counts_rows,
+    index_columns,
+    is_former_index,
+    is_unnamed,
+    kept_columns,
+)
 from conesplit_problems.records import Line, number, with_decimal_points
 
 Row: TypeAlias = tuple[int, list[str]]
@@ -23,7 +30,6 @@ _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 # A spreadsheet's error, such as #N/A, and a colour, such as #ff0000, begin rows of data.
 _COMMENT = re.compile(r"\s*(%+|#(?!N/A|[A-Z/0]+[!?]|[\da-fA-F]{6}\b))")
 _YEAR = re.compile(r"(19|20)\d\d")
-_INDEX_NAMES = ("", "#")
 
 
 def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool | None = None) -> Array:
@@ -32,7 +38,7 @@ def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool | None
     `header` says whether a first row of numbers names the columns; None judges by its looks.
     """
     rows, comments = _rows(text)
-    width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+    width = _usual_width(rows)
     start = _first_data_row(rows, width)
     require(rows[start:], "holds no rows of numbers")
     remarks = [(k, [cells[0] or "#", *cells[1:]]) for k, cells in comments if len(cells) == width]
@@ -54,21 +60,17 @@ def parse_table(text: str, ignore: Sequence[int | str] = (), header: bool | None
     if any(map(_SUMMARY.fullmatch, rows[-1][1])):
         raise InputError("this row sums up the others; remove it", line=rows[-1][0])
     columns = list(zip(*(cells[:width] for _, cells in rows), strict=True))
-    wanted = [
-        k for k in kept_columns(width, ignore, names) if any(columns[k]) or any(names[k : k + 1])
-    ]
-    # An unnamed first column under a header is the row index that R and pandas write.
-    labels = [
-        k
-        for k in wanted
-        if _is_labels(columns[k]) or (k == 0 and names and names[0] in _INDEX_NAMES)
-    ]
+    wanted, index = _wanted(columns, names, ignore), index_columns(names)
+    labels = [k for k in wanted if k in index or _is_labels(columns[k])]
     numeric = [k for k in wanted if k not in labels]
     require(numeric, "holds no column of numbers")
     table = np.array([_values(columns[k]) for k in numeric]).T
     _require_complete(table, rows, numeric)
     if labels:
         _tell(f"left out as labels: column {', '.join(str(k + 1) for k in labels)}")
+    for k, column in zip(numeric, table.T, strict=True):
+        if counts_rows(column):
+            _tell(f"column {k + 1} counts the rows; unless it is data, set ignore={k + 1}")
     if header is None and not (start and names) and _could_be_names(table[0]):
         _tell(f"line {rows[0][0]} is read as data; if it names the columns, set header=true")
     for line, cells in comments:
@@ -82,18 +84,34 @@ def _tell(notice: str) -> None:
     warnings.warn(notice, stacklevel=3)
 
 
-def kept_columns(width: int, ignore: Sequence[int | str], names: Sequence[str] = ()) -> list[int]:
-    """The positions left after `ignore`: names, numbers from 1, or −1 for the last column."""
-    dropped = set()
-    for column in ignore:
-        if isinstance(column, str):
-            if column not in names:
-                raise unknown("column", column, names)
-            dropped.add(names.index(column))
-        else:
-            require(0 < abs(column) <= width, f"no column {column} to ignore among 1 to {width}")
-            dropped.add(column - 1 if column > 0 else width + column)
-    return [k for k in range(width) if k not in dropped]
+def _wanted(
+    columns: Sequence[Sequence[str]], names: Sequence[str], ignore: Sequence[int | str]
+) -> list[int]:
+    """The columns that hold anything and are not ignored. The last of the former is number −1."""
+    named = {k for k, name in enumerate(names) if not is_unnamed(name)}
+    filled = [k for k, cells in enumerate(columns) if any(cells) or k in named]
+    width = max(filled, default=-1) + 1
+    kept = set(kept_columns(width, ignore, names))
+    for k in sorted(set(range(width)) - set(filled)):
+        fate = "empty, and left out" if k in kept else "ignored, but it is empty; is another meant?"
+        _tell(f"column {k + 1} is {fate}")
+    return [k for k in filled if k in kept]
+
+
+def _usual_width(rows: list[Row]) -> int:
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def _without_trailing_separators(rows: list[Row]) -> list[Row]:
+    """The rows without the empty cells beyond the last column that holds anything."""
+    usual = _usual_width(rows)
+    full = [cells for _, cells in rows if len(cells) == usual]
+    width = next(k + 1 for k in reversed(range(usual)) if any(cells[k] for cells in full))
+    return _trimmed(rows, width)
+
+
+def _trimmed(rows: list[Row], width: int) -> list[Row]:
+    return [(line, cells if any(cells[width:]) else cells[:width]) for line, cells in rows]
 
 
 def _rows(text: str) -> tuple[list[Row], list[Row]]:
@@ -103,12 +121,14 @@ def _rows(text: str) -> tuple[list[Row], list[Row]]:
     delimiter = _delimiter(lines)
     rows = _cut(lines, delimiter)
     require(rows, "holds no data")
+    rows = _without_trailing_separators(rows)
     if delimiter != "," and "," in text:
         mended = with_decimal_points([cells for _, cells in rows])
         rows = [(line, cells) for (line, _), cells in zip(rows, mended, strict=True)]
     marked = ((k, line[mark.end() :]) for k, line in numbered if (mark := _COMMENT.match(line)))
     blank = None if delimiter == " " else delimiter
-    return rows, [(k, [cell.strip(' "') for cell in line.split(blank)]) for k, line in marked]
+    comments = [(k, [cell.strip(' "') for cell in line.split(blank)]) for k, line in marked]
+    return rows, _trimmed(comments, _usual_width(rows))
 
 
 def _cut(lines: list[Line], delimiter: str) -> list[Row]:
@@ -145,7 +165,8 @@ def _first_data_row(rows: list[Row], width: int) -> int:
         headed = bool(values) and all(map(_is_text, values)) and len(values) < width
         heading = any(map(_is_text, cells)) and not any(map(_is_amount, cells))
         title = _is_text(cells[0]) and len(cells) != width and not labelled
-        if not (heading or title or (not cells[0] and _counts_columns(cells[1:]) and k == 0)):
+        indexed = is_former_index(cells[0]) or (not cells[0] and _counts_columns(cells[1:]))
+        if not (heading or title or (indexed and k == 0)):
             return k
     return len(rows)
 
@@ -160,7 +181,7 @@ def _names(above: Row, rows: list[Row], width: int, quoted: bool) -> list[str]:
     if len(names) != width - 1 or not names:
         return names if len(names) == width else []
     first = [cells[0] for _, cells in rows]
-    if quoted or _is_labels(first) or _counts_columns(["0", *first]):
+    if quoted or _is_labels(first) or _counts_columns(first) or _counts_columns(["0", *first]):
         return ["", *names]
     if all(map(str.isdecimal, first)) and len(set(first)) == len(first):
         _tell(f"line {line} is read as a title; if column 1 holds row names, set ignore=1")

@@ -125,6 +125,18 @@ def test_entries_land_where_the_format_says(saved):
         ('"x" "y"\n"7" 1.5 2\n"2" 3 -4.25\n"9" 5 6\n', {}),
         ("x y\n1 1.5 2\n2 3 -4.25\n3 5 6\n", {}),
         ("c,x,y\nred,1.5,2\n#ff0000,3,-4.25\nred,5,6\n", {}),
+        ("x y\n0 1.5 2\n1 3 -4.25\n2 5 6\n", {}),
+        ("Unnamed: 0,x,y\n7,1.5,2\n2,3,-4.25\n9,5,6\n", {}),
+        ("Unnamed: 0,0,1\n0,1.5,2\n1,3,-4.25\n2,5,6\n", {}),
+        (",Unnamed: 0.1,Unnamed: 0,x,y\n0,0,0,1.5,2\n1,1,1,3,-4.25\n2,2,2,5,6\n", {}),
+        (",,x,y\n0,0,1.5,2\n0,1,3,-4.25\n1,0,5,6\n", {}),
+        ("x,Unnamed: 1\n1.5,2\n3,-4.25\n5,6\n", {}),
+        ("x,y,c,\n1.5,2,0,\n3,-4.25,1,\n5,6,1,\n", {"ignore": [-1]}),
+        ("1.5;2;0;;\n3;-4.25;1;;\n5;6;1\n", {"ignore": [-1]}),
+        ("x,y,c,Unnamed: 3\n1.5,2,0,\n3,-4.25,1,\n5,6,1,\n", {"ignore": [-1]}),
+        ("x,y,c\n1.5,2,0,\n3,-4.25,1,\n5,6,1,\n", {"ignore": ["c"]}),
+        ("x,y,c,\n1.5,2,0\n3,-4.25,1\n5,6,1\n", {"ignore": ["C"]}),
+        ("# x,y,c,\n1.5,2,0,\n3,-4.25,1,\n5,6,1,\n", {"ignore": ["c"]}),
         ("#,x,y\n1,1.5,2\n2,3,-4.25\n3,5,6\n", {}),
         ("# x,y,label\n1.5,2,0\n3,-4.25,1\n5,6,1\n", {"ignore": ["label"]}),
         ("0,1\n1.5,2\n3,-4.25\n5,6\n", {"header": True}),
@@ -177,6 +189,27 @@ def test_what_a_table_leaves_out_or_doubts_is_told(saved):
         read_matrix(saved("0,1,2\n4,5,6\n"))
 
 
+def test_doubtful_columns_are_told_or_refused(saved):
+    with pytest.warns(UserWarning, match="column 2 counts the rows; .* ignore=2"):
+        assert read_matrix(saved("x,id\n7,1\n5,2\n9,3\n")).shape == (3, 2)
+    with pytest.warns(UserWarning, match="column 1 is ignored, but it is empty"):
+        read_matrix(saved(",x,y\n,7,1\n,5,3\n"), ignore=[1])
+    with pytest.warns(UserWarning, match="column 2 is empty"):
+        read_matrix(saved("7,,1\n5,,3\n"))
+    with pytest.raises(InputError, match="2 columns are named 'a'"):
+        read_matrix(saved("a,a,b\n1,5,2\n"), ignore=["a"])
+    with warnings.catch_warnings(action="error"):
+        read_matrix(saved("x,y\n7,1\n5,2\n9,4\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("theta", "c café\np edge 2 0\n"), ("nearest-correlation", "café\n1\n")]
+)
+def test_a_guessed_code_page_is_told(saved, name, content):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        conesplit.read(saved(content.encode("cp1252")), name)
+
+
 @pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
 @pytest.mark.parametrize("M", [POINTS, [[1, 2, 0], [2, 3, 4], [0, 4, 5]]])
 def test_matrix_market_as_scipy_writes_it(saved, layout, M):
@@ -223,6 +256,8 @@ def test_matrix_market_as_scipy_writes_it(saved, layout, M):
         ("nearest-correlation", "1,0.5\n0.4,1\n", None, "not symmetric"),
         ("nearest-correlation", MARKET.replace(b"real", b"complex"), 1, "complex"),
         ("nearest-correlation", MARKET.replace(b"3 2 ", b"2 1 "), 5, "line 4"),
+        ("clustering", b"My matrix\n" + MARKET, 2, "banner must start"),
+        ("clustering", MARKET[1:].replace(b"real", b"complex"), 1, "complex"),
         ("rank1-tensor", "1 2\n3 4\n", None, r"not a \.npy"),
         ("rank1-tensor", npy(np.array([{}])), None, "Object arrays"),
         ("rank1-tensor", npy(np.ones((2, 2)))[:-1], None, r"not a \.npy"),
