@@ -7,17 +7,27 @@ from contextlib import contextmanager
 
 from conesplit import InputError
 
+_NO_CERTIFICATES = (
+    "TLS needs certificates; name their files in Dask's configuration, as "
+    "distributed.comm.tls.ca-file, distributed.comm.tls.client.cert and "
+    "distributed.comm.tls.client.key"
+)
+
 
 @contextmanager
 def connected(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on the scheduler at an address, and how many jobs its workers can run now."""
     try:
-        from distributed import Client
+        from distributed import Client, Security
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install '.[dask]' in the clone") from None
     try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
+        security = Security()
+        encrypted = address.lower().startswith(("tls://", "wss://")) or security.require_encryption
+        if encrypted and security.get_connection_args("client")["ssl_context"] is None:
+            raise ValueError(_NO_CERTIFICATES)
+        client = Client(address, set_as_default=False, security=security)
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client, warnings.catch_warnings():
         # Files travel inside the tasks on purpose: scattered data would be lost with a worker.

@@ -65,7 +65,7 @@ class Batch:
         tally = ", ".join(f"{count} {status}" for status, count in statuses.most_common() if count)
         kept = len(records) - len(fresh)
         earlier = f" ({kept} from an earlier run)" if kept else ""
-        print(f"{arguments.out}: {printable(tally)}{earlier}")
+        print(printable(f"{arguments.out}: {tally}{earlier}"))
         return 0 if sum(statuses[status] for status in CONCLUSIVE) == len(jobs) else 1
 
 

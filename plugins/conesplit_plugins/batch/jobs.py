@@ -12,10 +12,12 @@ from typing import Any
 import attrs
 
 from conesplit import InputError, Problem, read
-from conesplit.plugin import parse_assignments, read_text, require, unknown
+from conesplit.plugin import decode, parse_assignments, read_text, require, unknown
 from conesplit_plugins.commands.arguments import named_files
 
 _COLUMNS = ("name", "problem", "file", "params")
+# Blanks and zero-width marks around a cell are dropped. Within a file's name they stay.
+_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b\u200e\u200f\u2060"
 _BEFORE_ASSIGNMENT = re.compile(r"(?<![\s;,])[\s;,]+(?=[A-Za-z_][\w-]*\s*=)")
 
 
@@ -52,23 +54,28 @@ def read_jobs(path: str | PathLike[str]) -> list[Job]:
 def _job(row: Mapping[str, str], folder: Path) -> Job:
     for column in "name", "file":
         require(row.get(column), f"the {column} is missing")
-    problem, text = row.get("problem") or None, row.get("params", "").strip(";, ")
+    problem, text = _plain(row.get("problem", "")) or None, row.get("params", "").strip(";, ")
     params = parse_assignments(_BEFORE_ASSIGNMENT.split(text) if text else [])
     with suppress(InputError):  # An unknown class fails its own job, not the whole list.
         params |= named_files(problem, params, folder)
-    return Job(row["name"], folder / row["file"].replace("\\", "/"), problem, params)
+    return Job(_plain(row["name"]), folder / row["file"].replace("\\", "/"), problem, params)
+
+
+def _plain(text: str) -> str:
+    """Text that names no file, with plain spaces and minus signs."""
+    return decode(text.encode())
 
 
 def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Each line below the header, by column. Other columns are the user's own."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path, verbatim=True).split("\n")
     above, delimiter, header = _header(lines, path)
     # Only an open quote can swallow the blank line at the end.
     body = [f"{text}\n" for text in (*lines[above:], "")]
     reader, line = csv.reader(body, delimiter=delimiter, skipinitialspace=True), above + 1
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw]
+            cells = [cell.strip(_PADDING) for cell in raw]
             row = dict(zip(header, cells, strict=False))
             runs_on = any("\n" in row.get(column, "") for column in ("name", "problem", "file"))
             require(
@@ -85,7 +92,7 @@ def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
 
 def _header(lines: list[str], path: str | PathLike[str]) -> tuple[int, str, list[str]]:
     """The header's line number, its delimiter and its names. A title may stand above it."""
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(map(_plain, lines), 1):
         for delimiter in ",;\t|":
             names = [cell.strip().strip('"').strip().lower() for cell in line.split(delimiter)]
             if {"name", "file"} <= set(names):

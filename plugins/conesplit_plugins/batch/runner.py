@@ -16,6 +16,7 @@ from conesplit_plugins.batch.jobs import Job, read_jobs
 from conesplit_plugins.batch.journal import Journal, Record
 from conesplit_plugins.batch.local import LocalWorkers, usable_cores
 from conesplit_plugins.batch.task import Task, failure, perform
+from conesplit_plugins.batch.travel import SealedCall
 from conesplit_plugins.commands.arguments import SETTINGS
 
 # Jobs handed to a foreign executor at a time, unless told: their files wait in memory.
@@ -70,12 +71,12 @@ def _records(
     tasks: Iterable[Task], executor: Executor, window: int, interrupt: threading.Event
 ) -> Generator[Record, None, None]:
     waiting = deque(tasks)
-    running: dict[Future[Record], Job] = {}
+    running: dict[Future[Record], str] = {}
     try:
         while (waiting or running) and not interrupt.is_set():
             if room := bool(waiting) and len(running) < window:
                 task = waiting.popleft()
-                running[_submit(executor, task)] = task.job
+                running[_submit(executor, task)] = task.job.name
             ended, _ = wait(running, 0 if room else _POLL_SECONDS, FIRST_COMPLETED)
             for future in ended:
                 yield _record(future, running.pop(future))
@@ -86,14 +87,15 @@ def _records(
 
 def _submit(executor: Executor, task: Task) -> Future[Record]:
     try:
-        shares_disk = isinstance(executor, LocalWorkers)
-        return executor.submit(perform, task if shares_disk else task.packed())
+        if isinstance(executor, LocalWorkers):
+            return executor.submit(perform, task)
+        return executor.submit(SealedCall(perform, task.packed()))
     except Exception as error:  # A missing file, or an executor that has broken.
         failed: Future[Record] = Future()
         failed.set_exception(error)
         return failed
 
 
-def _record(future: Future[Record], job: Job) -> Record:
+def _record(future: Future[Record], name: str) -> Record:
     error = CancelledError() if future.cancelled() else future.exception()
-    return future.result() if error is None else failure(job, error)
+    return future.result() if error is None else failure(name, error)

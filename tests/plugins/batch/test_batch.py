@@ -65,6 +65,14 @@ def test_jobs_are_read_as_people_save_them(saved):
     ]
 
 
+def test_characters_inside_file_names_stay_as_written():
+    name = "a\u3000b\xa0\u22121\u200b.csv"
+    row = f"a\xa0b,nearest-correlation,\u3000{name}\u200b,fixed={name} lower=\u22120.5"
+    Path("jobs.csv").write_text(f"name,problem,\u200bfile,params\n{row}\n", encoding="utf-8")
+    params = {"fixed": Path(name), "lower": -0.5}
+    assert read_jobs("jobs.csv") == [Job("a b", name, "nearest-correlation", params)]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
