@@ -17,6 +17,7 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 from conesplit import Problem, Result, Solver
 from conesplit.plugin import Array
+from conesplit_plugins.cvxpy.hints import refuse_foreign_options
 from conesplit_plugins.cvxpy.program import Program
 from conesplit_plugins.cvxpy.translation import Translation, translate
 
@@ -41,6 +42,10 @@ class _Solve:
     options: Mapping[str, Any]
     solver: Solver
     result: Result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Factorisations cannot be pickled, so a copy of the model has None here, and starts cold.
+        return type(None), ()
 
     @property
     def status(self) -> str:
@@ -117,6 +122,7 @@ class ConeSplit(ConicSolver):
         options = {**self._options, **(solver_opts or {})}
         options["verbose"] = bool(verbose or options.get("verbose"))
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes on all the same
+        refuse_foreign_options(options)
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name()) if warm_start else None
 

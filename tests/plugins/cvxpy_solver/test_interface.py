@@ -1,5 +1,7 @@
 """Statuses, statistics, options and warm starts."""
 
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -46,6 +48,26 @@ def test_options_reach_the_solver():
         model.solve(solver=ConeSplit(), toll=1e-3)
     with pytest.raises(InputError, match="sigma"):
         model.solve(solver=ConeSplit(), overrides={"sigma": "large"})
+
+
+@pytest.mark.parametrize(
+    ("option", "hint"),
+    [("eps", "'tol'"), ("tol_gap_rel", "'gap_tol'"), ("max_iter", "'max_it"), ("alpha", "'overr")],
+)
+def test_the_options_of_other_solvers_get_a_hint(option, hint):
+    with pytest.raises(InputError, match=f"SCS or Clarabel.*{hint}"):
+        cut().solve(solver=ConeSplit(), **{option: 1})
+
+
+@pytest.mark.parametrize("method", ["admm3c", "interior-point"])
+def test_a_solved_model_is_pickled_and_solved_again(method):
+    model = cut()
+    value = model.solve(solver=ConeSplit(method))
+    twin = pickle.loads(pickle.dumps(model))
+    assert (twin.value, result_of(twin).status) == (value, "solved")
+    (C,) = twin.parameters()
+    C.value = 2 * C.value
+    assert twin.solve(solver=ConeSplit(method)) == pytest.approx(2 * value - 7, 1e-4)
 
 
 @pytest.mark.parametrize("stop", [{"max_iterations": 2}, {"callback": lambda progress: True}])
