@@ -105,6 +105,10 @@ class SemiProximalBlock(_Multiplier):
         T += self.operator.adjoint(sigma * (y - w))
         w[:] = y
 
+    def fit(self, image: Array) -> Array:
+        """The y whose A* y is nearest to `image`, given the semi-proximal term."""
+        return self.operator.apply(image) / self.rho
+
 
 def equality(
     context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3

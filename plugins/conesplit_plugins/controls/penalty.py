@@ -23,7 +23,8 @@ class BalancePenalty:
 
     σ stays if the proposal is within a factor `band`. Otherwise it moves by that factor to the
     `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
-    `growth` times the phase's age if that is more.
+    `growth` times the phase's age if that is more. With `changes`, σ changes at most that often in
+    a run, so that the theorems for a fixed σ apply.
     """
 
     def __init__(
@@ -39,12 +40,15 @@ class BalancePenalty:
         window: int = 10,
         growth: float = 0.1,
         setback: float = 5.0,
+        changes: int | None = None,
     ) -> None:
         require_penalty(context)
         require(
             min(band, most) >= 1 and window > 0, "balance-penalty: band, most, window must be ≥ 1"
         )
         require(0 <= growth <= 1, "balance-penalty: growth must be in [0, 1]")
+        require(changes is None or changes >= 0, "balance-penalty: changes must not be negative")
+        self._changes_left = math.inf if changes is None else changes
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback
@@ -68,7 +72,8 @@ class BalancePenalty:
             return
         imbalance = self._imbalance(state, run.measure().residuals)
         self._open_window(run)
-        if abs(imbalance) > math.log(self.band):
+        if abs(imbalance) > math.log(self.band) and self._changes_left:
+            self._changes_left -= 1
             power = 1.0 if run.iteration - run.entered <= self.window else self.power
             sigma = state.sigma * math.exp(_clip(power * imbalance, self.most))
             state.set_penalty(min(max(sigma, 1e-10), 1e10))
@@ -114,6 +119,7 @@ class GrowPenalty:
 
     σ is multiplied by `factor` while the dual residual is the larger and has not fallen to
     `enough` times its last value, and divided by it while the primal one is `excess` times larger.
+    With `excess = inf` it never falls, as in Yang, Sun and Toh (2015).
     """
 
     def __init__(

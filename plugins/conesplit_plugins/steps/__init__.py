@@ -4,9 +4,11 @@ from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.steps.combinators import Halpern, Nesterov, Repeat
 from conesplit_plugins.steps.extragradient import Extragradient, StandardExtragradient
 from conesplit_plugins.steps.gauss import BackSubstitution
+from conesplit_plugins.steps.gradient import ProximalGradient
 from conesplit_plugins.steps.multiplier import Multiplier
 from conesplit_plugins.steps.newton import Newton
 from conesplit_plugins.steps.randomised import RandomCoordinate
+from conesplit_plugins.steps.semi_proximal import SemiProximalSweep
 from conesplit_plugins.steps.sweeps import Jacobi, Sweep, SymmetricGaussSeidel
 
 
@@ -20,8 +22,10 @@ def conesplit_steps() -> Factories:
         "multiplier": Multiplier,
         "nesterov": Nesterov,
         "newton": Newton,
+        "proximal-gradient": ProximalGradient,
         "random-coordinate": RandomCoordinate,
         "repeat": Repeat,
+        "semi-proximal-sweep": SemiProximalSweep,
         "sgs": SymmetricGaussSeidel,
         "standard-extragradient": StandardExtragradient,
         "sweep": Sweep,

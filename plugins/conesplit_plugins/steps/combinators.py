@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from conesplit.plugin import Array, Context, Entry, State, Step, norm, require
 from conesplit_plugins.steps.multiplier import holds_X
+from conesplit_plugins.steps.sweeps import Sweep
 
 
 class _Nested:
@@ -37,6 +38,9 @@ class Nesterov(_Nested):
         require(0 <= error < 1, "nesterov: error must be in [0, 1)")
         super().__init__(context, steps)
         self.restart, self.error = restart, error
+        # A block that an opening sweep recomputes from the others has no use for momentum.
+        opening = self.steps[0]
+        self._recomputed = opening.order[:1] if type(opening) is Sweep else []
 
     def start(self, state: State) -> None:
         super().start(state)
@@ -44,8 +48,7 @@ class Nesterov(_Nested):
         self._momentum: dict[str, Array] = {}
 
     def advance(self, state: State) -> None:
-        # The first block is recomputed from the others, so its own past plays no part.
-        before = {name: state.w[name].copy() for name in state.order[1:]}
+        before = {name: w.copy() for name, w in state.w.items() if name not in self._recomputed}
         if self._beta:
             for name, momentum in self._momentum.items():
                 state.w[name] += self._beta * momentum
@@ -71,25 +74,49 @@ class Nesterov(_Nested):
 class Repeat(_Nested):
     """Run `steps` until the inner problem of an augmented Lagrangian step is solved well enough.
 
-    That is criterion B3′ of Yang, Sun and Toh (2015): the blocks' estimates of X agree to `ratio`
-    times the step ‖X⁺ − X‖ that they propose. They run at most `limit` times.
+    The blocks' estimates of X must agree to δ′ₖ times the step ‖X⁺ − X‖ that they propose, where
+    δ′ₖ = `ratio` × k^−`decay` at the k-th step. With `zeta` the test is instead criterion B3′ of
+    Yang, Sun and Toh (2015), max(‖A X⁺ − b‖, ζσ‖ΔZ‖) ≤ (δ′ₖ/σ)‖X⁺ − X‖. They run at most `limit`
+    times.
     """
 
     def __init__(
-        self, context: Context, *, steps: Sequence[Entry], ratio: float = 0.2, limit: int = 50
+        self,
+        context: Context,
+        *,
+        steps: Sequence[Entry],
+        ratio: float = 0.2,
+        limit: int = 50,
+        decay: float = 0.0,
+        zeta: float | None = None,
     ) -> None:
         require(ratio >= 0 and limit > 0, "repeat: need ratio ≥ 0 and limit > 0")
+        require(decay >= 0 and (zeta is None or zeta > 0), "repeat: need decay ≥ 0 and zeta > 0")
         super().__init__(context, steps)
-        self.ratio, self.limit = ratio, limit
+        self.ratio, self.limit, self.decay, self.zeta = ratio, limit, decay, zeta
+
+    def start(self, state: State) -> None:
+        super().start(state)
+        self._k = 0
 
     def advance(self, state: State) -> None:
-        self.start(state)
+        super().start(state)  # each inner problem is a new one
+        self._k += 1
+        delta = self.ratio * self._k**-self.decay
         for _ in range(self.limit):
             self._inner(state)
             self.context.ledger.counts["inner iterations"] += 1
-            enough = state.primal_residual() <= self.ratio * norm(state.T - state.X)
-            if enough or self.context.expired():
+            if self._error(state) <= delta * norm(state.T - state.X) or self.context.expired():
                 return
+
+    def _error(self, state: State) -> float:
+        # After Newton's step and the box's, the estimates of X differ by σ‖ΔZ‖.
+        disagreement = state.primal_residual()
+        if self.zeta is None:
+            return disagreement
+        problem = self.context.problem
+        infeasibility = norm(problem.equalities.apply(state.T) - problem.b)
+        return state.sigma * max(infeasibility, self.zeta * disagreement)
 
 
 class Halpern(_Nested):

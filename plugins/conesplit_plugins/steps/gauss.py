@@ -14,6 +14,9 @@ class BackSubstitution(Sweep):
     """Predict w̃ and X̃ by a sweep, then correct from the last block back to the second:
 
     wᵢ ← wᵢ + α(w̃ᵢ − wᵢ) − (Bᵢ Bᵢ*)⁻¹ Bᵢ Σ_{j>i} Bⱼ* Δwⱼ,   X ← X + α(X̃ − X).
+
+    A semi-proximal block has Bᵢ Bᵢ* + Tᵢ = ρI in place of Bᵢ Bᵢ*, which gives the linearised method
+    of He and Yuan (2013).
     """
 
     holds_X = False

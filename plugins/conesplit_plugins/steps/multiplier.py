@@ -32,7 +32,8 @@ class Multiplier:
 
     A τ above `safe` follows Remark 2.3 of Sun, Toh and Yang (2015): it shrinks by `shrink`,
     towards `safe`, at each iteration k whose squared change exceeds c₀ k^−1.2. Here c₀ is
-    `allowance` times the first such change.
+    `allowance` times the first such change, and the change is that of all but the `leading`
+    blocks, which the iteration moves first and together.
     """
 
     def __init__(
@@ -43,11 +44,14 @@ class Multiplier:
         safe: float = 1.618,
         shrink: float = 0.99,
         allowance: float = 10.0,
+        leading: int = 1,
     ) -> None:
         require_multiplier(context)
         require(0 < tau < np.inf and safe > 0, "multiplier: tau and safe must be positive")
         require(0 < shrink < 1, "multiplier: shrink must be between 0 and 1")
+        require(leading > 0, "multiplier: leading must be positive")
         self.initial, self.safe, self.shrink, self.allowance = tau, safe, shrink, allowance
+        self.leading = leading
 
     def start(self, state: State) -> None:
         self.tau, self._k, self._c0 = self.initial, 0, 0.0
@@ -63,9 +67,9 @@ class Multiplier:
         state.T += step
 
     def _safeguard(self, state: State) -> None:
-        # The later blocks have moved T from the first block's point by σ times their change.
-        moved = norm(state.T - state.points[state.order[0]]) / state.sigma if state.order else 0.0
-        change = moved**2 + state.dual_residual() ** 2 / self.tau
+        # The later blocks have moved T from a leading block's point by σ times their change.
+        moved = sum(norm(state.T - state.points[name]) ** 2 for name in state.order[: self.leading])
+        change = moved / state.sigma**2 + state.dual_residual() ** 2 / self.tau
         self._k += 1
         self._c0 = self._c0 or self.allowance * change
         if change > self._c0 * self._k**-1.2:

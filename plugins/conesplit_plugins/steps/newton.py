@@ -25,7 +25,10 @@ from conesplit_plugins.solvers.iterative import conjugate_gradient
 
 @attrs.frozen(eq=False)
 class _Trial:
-    """A value of u = σy, with X = Π(v + A*u), σφ = ½‖X‖² − ⟨b, u⟩ and its gradient A X − b."""
+    """A change u = σ(y − ỹ), with X = Π(v + A*u) and the gradient A X − b + P u.
+
+    Up to a constant, σφ = ½‖X‖² − ⟨b, u⟩ + ½⟨u, P u⟩, where the diagonal P is the proximal term's.
+    """
 
     u: Array
     X: Array
@@ -37,10 +40,20 @@ class Newton:
     """Minimise in the cone and the rows together, by semismooth Newton on φ(y) with S eliminated.
 
     It takes up to `limit` steps, and stops once criteria A1 and A2 hold, with `xi1` and `xi2`, and
-    the gradient is `ratio` times the multiplier step on offer or `reduction` times the first one.
-    A system of up to `direct` rows is formed and factorised; a larger one gets at most `cg_limit`
-    CG steps, to relative accuracy `forcing`. Its shift is `shift` × min(1, ‖∇φ‖), and while that
-    is at least `rough` its products are taken in single precision.
+    the gradient is at most `ratio` times the next multiplier step, `reduction` times the first
+    gradient, or the state's tolerance. `proximal` is the τ of ABCD-2's term τ/2 ‖y_E − ỹ_E‖².
+
+    A system of up to `direct` rows is formed and factorised. A larger one gets at most `cg_limit`
+    CG steps, with A A* to `precondition` them, until its residual is at most
+    min(`cg_cap`, ‖∇φ‖^(1 + `superlinear`), `forcing` × ‖∇φ‖).
+
+    The system is shifted by τ₁ min(τ₂, ‖∇φ‖), with τ₁ = `shift` and τ₂ = `shift_cap`, and with
+    `relative_shift` by σ times that, which keeps pace with the Hessian. τ₁ is divided by `adapt`
+    after a full step and multiplied by it after a shorter one, between `least_shift` and 1. While
+    the shift is at least `rough` × σ, products with the Hessian are taken in single precision.
+
+    The line search has Armijo's constant `armijo`. It shortens a step by the factor `backtrack`,
+    or without one to the root of the secant of the slope.
 
     `rows` names the `RowsBlock`s, and `cone` a `ProjectionBlock` onto a cone, with a Jacobian.
     """
@@ -64,8 +77,22 @@ class Newton:
         armijo: float = 1e-4,
         xi1: float = 1e-4,
         xi2: float = 1e4,
+        proximal: float = 0.0,
+        precondition: bool = True,
+        cg_cap: float = 1.0,
+        superlinear: float = 0.2,
+        shift_cap: float = 1.0,
+        relative_shift: bool = True,
+        adapt: float = 3.0,
+        least_shift: float = 1e-6,
+        backtrack: float | None = None,
     ) -> None:
-        require(min(limit, cg_limit, shift) > 0, "newton: limits and shift must be positive")
+        require(min(limit, cg_limit, shift) > 0, "newton: limit, cg_limit, shift must be positive")
+        require(min(cg_cap, shift_cap) > 0, "newton: cg_cap and shift_cap must be positive")
+        require(0 <= superlinear <= 1, "newton: superlinear must be in [0, 1]")
+        require(0 <= proximal < math.inf, "newton: proximal must be finite and not negative")
+        require(adapt >= 1 and least_shift > 0, "newton: need adapt ≥ 1 and least_shift > 0")
+        require(backtrack is None or 0 < backtrack < 1, "newton: backtrack must be in (0, 1)")
         self.context, self.names, self.cone = context, context.use_blocks(rows), cone
         self.rows = [b for name in self.names if isinstance(b := context.blocks[name], RowsBlock)]
         require(
@@ -78,28 +105,34 @@ class Newton:
         projector: object = block.projector if isinstance(block, ProjectionBlock) else None
         if not isinstance(projector, Differentiable):
             raise InputError(f"newton needs a projector with a Jacobian in the {cone!r} block")
-        self.projector, self.rough = projector, rough
+        self.projector, self.rough, self.proximal = projector, rough, proximal
         self.limit, self.ratio, self.reduction = limit, ratio, reduction
-        self.direct, self.cg_limit, self.forcing, self.shift = direct, cg_limit, forcing, shift
-        self.armijo, self.xi1, self.xi2 = armijo, xi1, xi2
+        self.direct, self.cg_limit, self.precondition = direct, cg_limit, precondition
+        self.cg_cap, self.superlinear, self.forcing = cg_cap, superlinear, forcing
+        self.shift, self.shift_cap, self.relative_shift = shift, shift_cap, relative_shift
+        self.adapt, self.shift_range = adapt, (min(least_shift, shift), max(1.0, shift))
+        self.armijo, self.backtrack, self.xi1, self.xi2 = armijo, backtrack, xi1, xi2
 
     def start(self, state: State) -> None:
         if self.rows:
+            sizes = [block.size for block in self.rows]
             self.A = simplified(vstack([block.operator for block in self.rows]))
             self.b = np.concatenate([block.b for block in self.rows])
-            self._ends = np.cumsum([block.size for block in self.rows])[:-1]
+            self._ends = np.cumsum(sizes)[:-1]
+            self._equalities = np.repeat([name == "equality" for name in self.names], sizes)
 
     def advance(self, state: State) -> None:
         if not self.rows:
             state.minimise(self.cone)
             return
         sigma = state.sigma
+        self._P = self.proximal / sigma * self._equalities
         v = state.T - sigma * state.w[self.cone]
         first = now = self._evaluate(v, np.zeros_like(self.b))
         for _ in range(self.limit):
-            if self._enough(first, now, state) or self.context.expired():
+            if self._converged(first, now, state) or self.context.expired():
                 break
-            if (better := self._line_search(v, now, self._direction(now))) is None:
+            if (better := self._line_search(v, now, self._direction(now, sigma))) is None:
                 break
             now = better
             self.context.ledger.counts["Newton steps"] += 1
@@ -113,53 +146,60 @@ class Newton:
     def _evaluate(self, v: Array, u: Array) -> _Trial:
         X, jacobian = self.projector.linearise(v + self.A.adjoint(u))
         self.context.ledger.counts["full decompositions"] += 1
-        return _Trial(u, X, jacobian, self.A.apply(X) - self.b)
+        return _Trial(u, X, jacobian, self.A.apply(X) - self.b + self._P * u)
 
     def _decrease(self, old: _Trial, new: _Trial) -> tuple[float, float]:
         """How far σφ has fallen, and the rounding error in that figure."""
-        fall = 0.5 * (old.X - new.X) @ (old.X + new.X) - self.b @ (old.u - new.u)
+        fall = 0.5 * (old.X - new.X) @ (old.X + new.X)
+        fall += (0.5 * self._P * (old.u + new.u) - self.b) @ (old.u - new.u)
         return float(fall), 1e-14 * float(new.X @ new.X)
 
-    def _enough(self, first: _Trial, now: _Trial, state: State) -> bool:
+    def _converged(self, first: _Trial, now: _Trial, state: State) -> bool:
         size = norm(now.gradient)
         if size <= 1e-14 * (1 + norm(now.X)):
             return True
         fall = max(sum(self._decrease(first, now)), 0.0)
         a1 = fall >= self.xi1 / 2 * abs(first.gradient @ now.u)
-        a2 = size <= self.xi2 * math.sqrt(fall)
-        offer = self.ratio * norm(now.X - state.X)
-        wanted = max(offer, self.reduction * norm(first.gradient), state.tol)
+        a2 = size <= self.xi2 * math.sqrt(fall / state.sigma)
+        multiplier_step = norm(now.X - state.X)
+        wanted = max(self.ratio * multiplier_step, self.reduction * norm(first.gradient), state.tol)
         return bool(now is not first and a1 and a2 and size <= wanted)
 
-    def _direction(self, now: _Trial) -> Array:
-        """Solve (A J A* + εI) d = −∇φ."""
+    def _direction(self, now: _Trial, sigma: float) -> Array:
+        """Solve (A J A* + P + εI) d = −∇φ, which is eq. 24 divided by σ."""
         size, jacobian = norm(now.gradient), now.jacobian
-        epsilon = self.shift * min(1.0, size)
+        epsilon = self.shift * min(self.shift_cap, size) / (1.0 if self.relative_shift else sigma)
         if epsilon >= self.rough:
             jacobian = getattr(jacobian, "rough", None) or jacobian
+        diagonal = self._P + epsilon
 
         def hessian(d: Array) -> Array:
-            return self.A.apply(jacobian(self.A.adjoint(d))) + epsilon * d
+            return self.A.apply(jacobian(self.A.adjoint(d))) + diagonal * d
 
         if self.b.size <= self.direct:
             values, Q = np.linalg.eigh([hessian(unit) for unit in np.eye(self.b.size)])
             return Q @ ((Q.T @ -now.gradient) / np.maximum(values, epsilon))
-        tol = self.forcing * size
+        eta = min(self.cg_cap, size ** (1 + self.superlinear), self.forcing * size)
         return conjugate_gradient(
-            hessian, -now.gradient, self._precondition, tol, self.cg_limit, self.context
+            hessian, -now.gradient, self._precondition, eta, self.cg_limit, self.context
         )[0]
 
     def _precondition(self, r: Array) -> Array:
         """Divide by each block's A A*, which bounds its part of the Hessian."""
+        if not self.precondition:
+            return r
         pairs = zip(self.rows, np.split(r, self._ends), strict=True)
         return np.concatenate([block.solver.solve(part)[0] for block, part in pairs])
 
     def _line_search(self, v: Array, now: _Trial, d: Array) -> _Trial | None:
-        """Armijo's rule, backtracking to the root of the secant of the slope."""
+        """Armijo's rule (25). As in the Levenberg-Marquardt method, its outcome sets the shift."""
         slope, alpha = float(now.gradient @ d), 1.0
         while slope < 0 and alpha > 1e-8 and not self.context.expired():
             trial = self._evaluate(v, now.u + alpha * d)
             if sum(self._decrease(now, trial)) >= -self.armijo * alpha * slope:
+                shift = self.shift / self.adapt if alpha == 1 else self.shift * self.adapt
+                self.shift = float(np.clip(shift, *self.shift_range))
                 return trial
-            alpha *= float(np.clip(slope / min(slope - trial.gradient @ d, slope), 0.1, 0.5))
+            root = slope / min(slope - trial.gradient @ d, slope)
+            alpha *= self.backtrack or float(np.clip(root, 0.1, 0.5))
         return None

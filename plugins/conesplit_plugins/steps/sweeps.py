@@ -1,11 +1,21 @@
 """Passes over the blocks of the augmented Lagrangian."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
 
 from conesplit.plugin import Context, State
+
+
+def minimise_together(state: State, penalties: Mapping[str, float]) -> None:
+    """Move some blocks from the same point, each as if the penalty were its own."""
+    T = state.T.copy()
+    for name, sigma in penalties.items():
+        state.T[:] = T
+        state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
+        state.record(name)
+    state.refresh()
 
 
 class Sweep:
@@ -49,13 +59,8 @@ class SymmetricGaussSeidel(Sweep):
 class Jacobi(Sweep):
     """Move the q blocks of `order` at once, from the majorisation ‖Σ aᵢ‖² ≤ q Σ ‖aᵢ‖².
 
-    This is the proximal gradient step of Sun, Toh and Yang (2016), eq. 42.
+    For q = 3 this is the majorisation of Sun, Toh and Yang (2016, §5.1).
     """
 
     def advance(self, state: State) -> None:
-        gradient, sigma = state.T.copy(), len(self.order) * state.sigma
-        for name in self.order:
-            state.T[:] = gradient
-            state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
-            state.record(name)
-        state.refresh()
+        minimise_together(state, dict.fromkeys(self.order, len(self.order) * state.sigma))

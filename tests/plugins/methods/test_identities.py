@@ -8,25 +8,13 @@ from numpy.linalg import inv, norm
 
 import conesplit
 from conesplit import BlockProblem, CompositeProblem, Result
-from conesplit.engine.context import Context
-from conesplit.engine.stage import Stage
 from conesplit.plugin import ProxBlock
 from conesplit_plugins.blocks import LinearBlock
+from papers.abcd_twins import next_t
 from reference import planted
+from staging import staged, sweep
 
 seeds = st.integers(0, 9999)
-
-
-def staged(form, *steps, sigma=1.0):
-    """The state of some steps on a form as it stands, and a function that advances it."""
-    spec = conesplit.load_spec({"steps": steps})
-    stage = Stage(spec.phases[0], Context(form, spec=spec))
-    state = stage.enter(None, sigma)
-    return state, stage.steps, lambda: [step.advance(state) for step in stage.steps]
-
-
-def sweep(*order, **options):
-    return {"use": "sweep", "order": order, **options}
 
 
 def orthant(size):
@@ -51,34 +39,6 @@ def test_the_counterexample_of_chen_he_ye_and_yuan():
     assert direct.history[-1].dual > 1e20
     assert convergent.status == "solved"
     assert max(norm(w) for w in (*convergent.variables.values(), *convergent.X)) < 1e-7
-
-
-@given(seeds, st.floats(0.1, 5), st.floats(0.5, 1.6))
-def test_spadmm3c_and_spadmm2s_give_the_same_iterates(seed, sigma, tau):
-    """Proposition 3.2 of Sun, Toh and Yang (2015), with a semi-proximal second block."""
-    problem, _ = planted(seed, equalities=4, inequalities=5)
-    problem = problem.replace(limits=conesplit.Box(-np.arange(5), np.full(5, np.inf)))
-    order = sweep("cone", "equality", "inequality", "equality", prepare="equality")
-    state, _, advance = staged(problem, order, {"use": "multiplier", "tau": tau}, sigma=sigma)
-    H, G, c, low = problem.A.toarray(), problem.A_ineq.toarray(), problem.C, problem.limits.lower
-    b_bar, Q = H.T @ inv(H @ H.T) @ problem.b, np.eye(c.size) - H.T @ inv(H @ H.T) @ H
-    rho = state.blocks["inequality"].rho
-    assert rho == pytest.approx(norm(G, 2) ** 2, rel=1e-3)
-    y, z, lam = np.zeros(c.size), np.zeros(5), np.zeros(c.size)
-    for _ in range(6):
-        # With the proximal terms the Hessians are σI and σρI: each step is a projected gradient.
-        y = problem.space.project(y - (b_bar + lam) / sigma - Q @ (y + G.T @ z - c))
-        z = np.maximum(
-            z - (G @ (b_bar + lam + sigma * Q @ (y + G.T @ z - c)) - low) / (sigma * rho), 0
-        )
-        lam = lam + tau * sigma * Q @ (y + G.T @ z - c)
-        advance()
-        for ours, theirs in [
-            (state.w["cone"], y),
-            (state.w["inequality"], z),
-            (state.X, b_bar + lam),
-        ]:
-            np.testing.assert_allclose(ours, theirs, atol=1e-7)
 
 
 class Erring:
@@ -204,21 +164,31 @@ def test_the_majorisation_and_the_descent_of_msncg(seed, sigma):
 @settings(max_examples=10)
 @given(seeds)
 def test_abcd_meets_its_rate(seed):
-    """Theorem 3.1 of Sun, Toh and Yang (2016): F(xᵏ) − F* ≤ 2‖x⁰ − x*‖²_H/(k + 1)²."""
+    """Theorem 3.1 of Sun, Toh and Yang (2016), by the energy of its proof, which never rises:
+
+    tₖ²(F(xᵏ) − F*) + ½‖tₖxᵏ − (tₖ − 1)xᵏ⁻¹ − x*‖²_H. Since tₖ ≥ (k + 1)/2, the rate is O(1/k²).
+    The bound itself is too slack to tell a method with momentum from one without.
+    """
     problem = planted(seed, box=True)[0].least_squares()
     steps = [sweep("box"), {"use": "sgs", "order": ["cone", "equality"]}]
     state, _, advance = staged(problem, {"use": "nesterov", "restart": False, "steps": steps})
-    best = conesplit.solve(problem, tol=1e-10)
-    S, image = problem.space.pack(best.S), problem.A.T @ best.y
-    distance = (
-        norm(S + image) ** 2 + norm(np.linalg.pinv(problem.A.toarray()) @ (problem.A @ S)) ** 2
-    )
-    for k in range(1, 80):
+    best, A = conesplit.solve(problem, tol=1e-10), problem.A.toarray()
+    optimum = np.r_[problem.space.pack(best.S), best.y]
+
+    def half_square(x):
+        S, y = np.split(x - optimum, [21])
+        return (norm(S + A.T @ y) ** 2 + norm(np.linalg.pinv(A) @ A @ S) ** 2) / 2
+
+    x, t, energy = 0 * optimum, 1.0, half_square(0 * optimum)
+    for _ in range(60):
         advance()
-        y, Z = state.w["equality"], state.w["box"]
-        X = problem.G + problem.A.T @ y + state.w["cone"] + Z
-        F = -problem.b @ y - problem.box.support(Z) + (X @ X - problem.G @ problem.G) / 2
-        assert -1e-6 <= F + best.objective <= 2 * distance / (k + 1) ** 2 + 1e-6
+        S, y = state.w["cone"], state.w["equality"]
+        X = problem.box.project(R := problem.G + A.T @ y + S)
+        F = -problem.b @ y - X @ (X - R) + (X @ X - problem.G @ problem.G) / 2
+        last, x = x, np.r_[S, y]
+        before, energy = energy, t**2 * (F + best.objective) + half_square(t * x - (t - 1) * last)
+        assert -1e-4 <= energy <= before + 1e-4
+        t = next_t(t)
 
 
 def test_a_long_step_shrinks_to_the_safe_one_when_the_changes_are_not_summable():

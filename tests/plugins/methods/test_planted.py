@@ -13,6 +13,7 @@ from conesplit_problems import Clustering, generators
 from reference import MIXED, assert_solved, planted
 
 LINEAR = "auto admm admm3c admm-direct admm-gauss hpe-2ebd dsa-bd msncg-alm ppa-abcd".split()  # noqa: SIM905
+LINEAR += [f"{name}-printed" for name in ("admm3c", "ladmm4g", "spadmm4d", "msncg-alm")]
 
 
 @pytest.mark.parametrize("method", LINEAR)
@@ -73,6 +74,7 @@ def nearest():
     ("method", "overrides"),
     [
         *((method, {}) for method in ("auto", "abcd", "abcd-newton", "apg", "bcd", "earbcg")),
+        *((f"{method}-printed", {}) for method in ("abcd", "abcd-newton", "apg", "bcd")),
         ("abcd", {"inequality.linear_solver": "pcg", "restart": False}),
         ("auto", {"switch.stall": 1, "switch.gain": 1e-9}),
     ],

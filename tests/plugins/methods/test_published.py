@@ -5,6 +5,7 @@ import csv
 import pytest
 
 import conesplit
+from conesplit_problems.generators import code_graph, hamming_graph
 from reference import assert_solved
 
 FILES = {
@@ -76,6 +77,27 @@ def test_abcd_against_the_paper(data):
     assert result.iterations <= 1.5 * 707
 
 
-def test_newton_steps_against_the_paper(data):
-    result = check(data, "theta", "1dc.128", "msncg-alm", max_iterations=2000)
-    assert result.counts["Newton steps"] <= 2 * 186
+@pytest.mark.parametrize(
+    ("graph", "arguments", "plus", "value", "method"),
+    [
+        (code_graph, ("1et", 7), False, 29.2308946, "msncg-alm-printed"),
+        (code_graph, ("1tc", 7), False, 38.0, "msncg-alm"),
+        (code_graph, ("1zc", 7), False, 20.6666569, "auto"),
+        (code_graph, ("1dc", 7), True, 16.6783019, "auto"),
+        (code_graph, ("1zc", 7), True, 20.6666822, "admm3c-printed"),
+        (hamming_graph, (7, (5, 6)), False, 42.6666693, "msncg-alm-printed"),
+        (hamming_graph, (7, (5, 6)), True, 36.0000147, "admm3c"),
+        (hamming_graph, (8, (3, 4)), False, 25.5999998, "auto"),
+    ],
+)
+def test_graphs_that_need_no_file(graph, arguments, plus, value, method):
+    """θ and θ+ in Tables 2 and 3 of Yang, Sun and Toh (2015)."""
+    problem = graph(*arguments, plus=plus).relax()
+    assert_solved(problem, conesplit.solve(problem, method), value, rel=2e-5)
+
+
+def test_newton_steps_against_the_paper():
+    problem = code_graph("1dc", 7).relax()
+    result = conesplit.solve(problem, "msncg-alm", max_iterations=2000)
+    assert_solved(problem, result, 16.8418832, rel=2e-5)
+    assert result.counts["Newton steps"] <= 186
