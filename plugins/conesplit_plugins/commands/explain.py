@@ -4,13 +4,14 @@ import io
 import sys
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from conesplit import Registry, load_spec
-from conesplit.plugin import Entry, Spec, installed, parse_assignments
+from conesplit.plugin import Spec, installed, parse_assignments
 from conesplit_plugins.commands.arguments import add_overrides
 from conesplit_plugins.commands.wording import headline, toml_key, toml_value
+from conesplit_plugins.methods.coverage import coverage
 from conesplit_plugins.reporting.summary import printable
 
 
@@ -37,17 +38,10 @@ def explain(spec: Spec, registry: Registry | None = None) -> str:
     registry, table = registry or installed(), spec.to_table()
     lines = []
     for phase in spec.phases:
-        lines += _comment(f"Phase {phase.name}: {_coverage(phase.steps, registry)}")
+        lines += _comment(f"Phase {phase.name}: {coverage(spec, phase.name, registry)}")
     # The steps are the method, so they come before what watches and prepares them.
     table = dict(sorted(table.items(), key=lambda item: item[0] not in ("steps", "phases")))
     return "\n".join([*lines, "", *_table(table, (), registry)])
-
-
-def _coverage(steps: Sequence[Entry], registry: Registry) -> str:
-    citations = [theorem.factory(steps) for theorem in registry.components("theorem")]
-    if any(citations):
-        return f"covered by {'; '.join(filter(None, citations))}"
-    return "no known theorem covers these steps."
 
 
 def _comment(text: str) -> list[str]:

@@ -24,6 +24,7 @@ def conesplit_theorems() -> Factories:
         "abcd": theorems.abcd,
         "admm": theorems.admm,
         "alm": theorems.alm,
+        "back-substitution": theorems.back_substitution,
         "hpe": theorems.hpe,
     }
 

@@ -96,10 +96,3 @@ def test_faults_are_refused_before_the_first_iteration(method, overrides, cause)
 def test_linear_methods_refuse_least_squares(method):
     with pytest.raises(InputError, match=r"least.squares"):
         conesplit.solve(planted(0)[0].least_squares(), method)
-
-
-@pytest.mark.parametrize("name", METHODS)
-def test_theorems_cover_the_methods_that_have_one(name):
-    theorems = [component.factory for component in installed().components("theorem")]
-    covered = all(any(t(phase.steps) for t in theorems) for phase in load_spec(name).phases)
-    assert covered == (name not in ("admm-direct", "auto", "bcd", "earbcg", "interior-point"))

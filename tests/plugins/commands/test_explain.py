@@ -37,7 +37,8 @@ def test_steps_are_tables_and_overrides_apply(cli):
 
 
 def test_the_comments_say_whether_a_theorem_applies(cli):
-    assert "# Phase admm3c: covered by" in cli("explain admm3c").out
+    assert "# Phase abcd-printed: covered by" in cli("explain abcd-printed").out
+    assert "# Phase admm3c: the steps alone are covered by" in cli("explain admm3c").out
     assert "# Phase admm-direct: no known theorem" in cli("explain admm-direct").out
 
 
