@@ -10,7 +10,8 @@ from conesplit import InputError, Settings
 from conesplit.plugin import memory_limit, require, require_writable
 from conesplit_plugins.batch.jobs import read_jobs
 from conesplit_plugins.bench.measure import Terms
-from conesplit_plugins.bench.report import times_table, write_report
+from conesplit_plugins.bench.published import read_published
+from conesplit_plugins.bench.report import counts_table, times_table, write_report
 from conesplit_plugins.bench.runner import Benchmark, Line, machine
 from conesplit_plugins.bench.solvers import PEERS, Method, Peer, peer_version
 from conesplit_plugins.bench.suite import built_in
@@ -43,23 +44,41 @@ class Bench:
         add("--threads", "N", "for every solver (default 1)", type=int, default=1)
         memory = "a run's address space (default: three quarters of the memory)"
         add("--memory-limit", "GIB", memory, type=float)
+        add("--published", "COUNTS.csv", "published counts, a row for each instance", type=Path)
+        parser.add_argument(
+            "--beside",
+            nargs=3,
+            action="append",
+            default=[],
+            metavar=("METHOD", "COUNT", "COLUMN"),
+            help="run METHOD, and set its COUNT (iterations, a phase, or one of a result's counts) "
+            "beside COLUMN of --published; may be repeated",
+        )
 
     def run(self, arguments: Namespace) -> int:
         terms, folder = _terms(arguments), arguments.out
-        methods = [Method.named(name) for name in dict.fromkeys(arguments.method or ["auto"])]
+        beside, source = arguments.beside, arguments.published
+        require(bool(beside) == bool(source), "--published and --beside need each other")
+        names = [*(arguments.method or ()), *(method for method, _, _ in beside)]
+        methods = [Method.named(name) for name in dict.fromkeys(names or ["auto"])]
         wanted = dict.fromkeys(arguments.peer or filter(peer_version, PEERS))
         require("none" not in wanted or len(wanted) == 1, "--peer none excludes other peers")
         peers = [Peer.named(name) for name in wanted if name != "none"]
         cases = built_in() if arguments.suite is None else read_jobs(arguments.suite)
+        published = read_published(source, beside, [case.name for case in cases]) if source else []
         lines = [Line.of(case) for case in cases]
         store = _prepare(folder)
 
-        benchmark = Benchmark(terms, machine(), methods, peers, lines)
+        benchmark = Benchmark(terms, machine(), methods, peers, lines, published)
         try:
             benchmark.run(cases, store, _announce)
         finally:
             write_report(benchmark, folder)
         print(times_table(benchmark))
+        if published:
+            print(f"\n{counts_table(benchmark)}")
+        for column in published:
+            column.check([line.outcomes[column.method] for line in lines])
         statuses = {line.outcomes[method.name].status for line in lines for method in methods}
         return 0 if statuses == {"solved"} else 1
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from conesplit.plugin import Array, atomic_write
 from conesplit_plugins.bench.measure import Outcome
+from conesplit_plugins.bench.published import Published
 from conesplit_plugins.bench.runner import Benchmark, Line
 
 FORMAT_VERSION = 1
@@ -82,7 +83,7 @@ def _names(benchmark: Benchmark) -> list[str]:
 
 
 def markdown(benchmark: Benchmark) -> str:
-    """The times and speed-ups, then every run in full, then the terms and the machine."""
+    """The times and speed-ups, any published counts, every run in full, and the machine."""
     terms, solvers = benchmark.terms, (*benchmark.methods, *benchmark.peers)
     facts = [*benchmark.machine.items(), *((solver.name, solver.version) for solver in solvers)]
     note = (
@@ -91,7 +92,10 @@ def markdown(benchmark: Benchmark) -> str:
         "is left out."
     )
     footer = _escape(", ".join(f"{name} {value}" for name, value in facts))
-    return "\n\n".join([note, times_table(benchmark), _runs_table(benchmark), f"{footer}."])
+    counts = [counts_table(benchmark)] if benchmark.published else []
+    return "\n\n".join(
+        [note, times_table(benchmark), *counts, _runs_table(benchmark), f"{footer}."]
+    )
 
 
 def times_table(benchmark: Benchmark) -> str:
@@ -110,6 +114,30 @@ def times_table(benchmark: Benchmark) -> str:
         figures = [_figure(getattr(summary.get(pair), field, None)) for pair in pairs]
         rows.append([field.replace("_", " "), *[""] * (1 + len(names)), *figures])
     return _table(["instance", "n", *names, *(f"{p} / {m}" for m, p in pairs)], rows)
+
+
+def counts_table(benchmark: Benchmark) -> str:
+    """Each count beside its published one, and their mean ratio where both are positive."""
+    header, lines = ["instance"], benchmark.instances
+    columns = [[*(line.name for line in lines), "geometric mean of the ratios"]]
+    for published in benchmark.published:
+        header += [f"{published.method}: {published.count}", published.column]
+        columns += _count_columns(published, lines)
+    return _table(header, zip(*columns, strict=True))
+
+
+def _count_columns(published: Published, lines: Sequence[Line]) -> list[list[str]]:
+    left, right, ratios = [], [], []
+    for line in lines:
+        outcome = line.outcomes.get(published.method)
+        ours, theirs = published.ours(outcome), published.values.get(line.name)
+        status = outcome.status.replace("_", " ") if outcome else "not run"
+        left.append(status if ours is None else str(ours))
+        right.append("" if theirs is None else str(theirs))
+        if ours and theirs:
+            ratios.append(ours / theirs)
+    mean = f"{_figure(statistics.geometric_mean(ratios))} over {len(ratios)}" if ratios else ""
+    return [[*left, mean], [*right, ""]]
 
 
 def _runs_table(benchmark: Benchmark) -> str:

@@ -19,6 +19,7 @@ import attrs
 
 from conesplit.plugin import atomic_write, memory_limit
 from conesplit_plugins.bench.measure import Outcome, Terms, largest_order
+from conesplit_plugins.bench.published import Published
 from conesplit_plugins.bench.solvers import Solver
 from conesplit_plugins.bench.suite import Case
 
@@ -52,6 +53,7 @@ class Benchmark:
     methods: Sequence[Solver]
     peers: Sequence[Solver]
     instances: Sequence[Line]
+    published: Sequence[Published] = ()
 
     def run(
         self, cases: Sequence[Case], store: Path, watch: Callable[[Line, str, bool], None]

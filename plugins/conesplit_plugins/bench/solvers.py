@@ -4,12 +4,13 @@ import functools
 import hashlib
 import shutil
 import subprocess
+from collections import Counter
 from importlib import import_module, metadata
 from pathlib import Path
 
 import attrs
 
-from conesplit import load_spec, solve
+from conesplit import Result, load_spec, solve
 from conesplit.plugin import installed, require
 from conesplit_plugins.bench.interior import run_clarabel, run_csdp
 from conesplit_plugins.bench.measure import (
@@ -54,10 +55,19 @@ class Method:
             result = run(problem)
         summary, order = result.summary(), largest_order(problem)
         details = {name: summary[name] for name in ("timings", "counts", "notes")}
+        details["phases"] = _iterations_by_phase(result)
         details["eigh_seconds"] = eigh_seconds(order) if order else None
         residuals = best_reading(problem, [result.point(problem)])
         otherwise = "inaccurate" if result.status == "solved" else result.status
         return judge(residuals, cost, result.iterations, terms, otherwise, **details)
+
+
+def _iterations_by_phase(result: Result) -> dict[str, int]:
+    """From the history, which has an entry wherever a phase ends."""
+    counts: Counter[str] = Counter()
+    for entry in result.history:
+        counts[entry.phase] += entry.iteration - counts.total()
+    return dict(counts)
 
 
 @functools.cache
