@@ -13,6 +13,7 @@ from conesplit.engine.settings import Progress, Settings
 from conesplit.engine.solver import Solver, solve
 from conesplit.engine.storage import load_result, save_result
 from conesplit.model.general import BlockProblem, CompositeProblem
+from conesplit.model.inclusion import InclusionProblem
 from conesplit.model.problem import Problem
 from conesplit.model.sdp import sdp
 from conesplit.specs.registry import Registry
@@ -27,6 +28,7 @@ __all__ = [
     "Cone",
     "Free",
     "Hermitian",
+    "InclusionProblem",
     "InputError",
     "Nonnegative",
     "Operator",

@@ -51,9 +51,13 @@ def start(conic):
 
 
 def dsa_bd(conic, rho, sigma=0.99, kbar=5, gamma=1.5, tau=0.9):
-    """DSA-BD of §4: Algorithm 1 with U = θ A A*, and its rules for θ."""
+    """DSA-BD of §4: Algorithm 1 with U = θ A A*, and its rules for θ.
+
+    The paper sets no limit on the first halvings, but its ε_D may grow as θ falls. The limit of 20
+    is that of the two-easy-block paper.
+    """
     U_0, (x, y), theta = conic.A @ conic.A.T, start(conic), 1.0
-    while True:
+    for _ in range(20):
         last = sa_bd_step(conic, x, y, theta * U_0, sigma)
         if max(last.eps_P, last.eps_D) <= rho:
             break

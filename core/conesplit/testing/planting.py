@@ -15,6 +15,7 @@ from conesplit.algebra.cones import PSD, ROOT2, Cone, Free, Hermitian, Nonnegati
 from conesplit.algebra.space import Space
 from conesplit.model.form import Form
 from conesplit.model.general import BlockProblem, CompositeProblem, Prox, ProxBlock
+from conesplit.model.inclusion import InclusionProblem
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem, conic
 from conesplit.model.structure import EasySets, Face, Structure
@@ -181,6 +182,16 @@ def _general(rng: Generator, *, smooth: bool) -> Planted:
     return Planted(BlockProblem(blocks, c), point)
 
 
+def _inclusion(rng: Generator) -> Planted:
+    """A variational inequality over two boxes, with an affine map that is no gradient."""
+    x, y = rng.standard_normal((2, _order(rng)))
+    (box_x, w_x), (box_y, w_y) = _bounds(rng, x), _bounds(rng, y)
+    coupling = (lambda u, v: w_x + (u - x) + (v - y), lambda u, v: w_y - (u - x))
+    resolvents = _indicator(box_x), _indicator(box_y)
+    problem = InclusionProblem((x.size, y.size), coupling, 1.0, resolvents)
+    return Planted(problem, Iterate(np.append(x, y), variables={"C": w_x, "D": w_y}))
+
+
 PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "one block": lambda rng: _plant(rng, [PSD(_order(rng))], 4),
     "mixed cones": lambda rng: _plant(rng, _mixed(rng), 5),
@@ -206,4 +217,5 @@ OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "set": lambda rng: _within(rng, box=False),
     "set and bounds": lambda rng: _within(rng, box=True),
     "matrix-free": _matrix_free,
+    "inclusion": _inclusion,
 }

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from conesplit.plugin import Factories, Specs, hookimpl
-from conesplit_plugins.methods import conditions, theorems
+from conesplit_plugins.methods import conditions, hpe_theorems, theorems
 
 _FOLDER = Path(__file__).parent
 
@@ -25,7 +25,7 @@ def conesplit_theorems() -> Factories:
         "admm": theorems.admm,
         "alm": theorems.alm,
         "back-substitution": theorems.back_substitution,
-        "hpe": theorems.hpe,
+        "hpe": hpe_theorems.hpe,
     }
 
 
@@ -39,6 +39,7 @@ def conesplit_conditions() -> Factories:
         "easy-sets": conditions.easy_sets,
         "entries": conditions.entries,
         "face": conditions.face,
+        "fixed-entries": conditions.fixed_entries,
         "fixed-trace": conditions.fixed_trace,
         "inequalities": conditions.inequalities,
         "least-squares": conditions.least_squares,

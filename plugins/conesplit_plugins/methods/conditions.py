@@ -1,5 +1,7 @@
 """What a spec's `when` can ask about a problem."""
 
+import numpy as np
+
 from conesplit import BlockProblem, CompositeProblem, Problem
 from conesplit.plugin import Context, LeastSquares, Linear, is_standard
 from conesplit_plugins.blocks.easy import find_easy_sets
@@ -72,6 +74,11 @@ def fixed_trace(context: Context) -> bool:
     """Its first easy set fixes the trace."""
     sets = context.problem.structure.easy_sets if conic(context) else None
     return sets is not None and sets.trace is not None
+
+
+def fixed_entries(context: Context) -> bool:
+    """Each of its equalities fixes one entry, as diag X = e does."""
+    return entries(context) and bool((np.diff(context.problem.A.indptr) == 1).all())
 
 
 def face(context: Context) -> bool:

@@ -152,19 +152,3 @@ def alm(steps: Sequence[Entry]) -> str | None:
         "Yang, Sun and Toh (2015), Theorems 2.5 and 3.1: X converges if the inner errors are "
         "summable (B1), which criterion B3′ stands in for but does not prove"
     )
-
-
-def hpe(steps: Sequence[Entry]) -> str | None:
-    """One extragradient step an iteration, with a relative error below 1."""
-    chosen = _enabled(steps)
-    if not chosen or not (len(chosen) == 1 or all(step.when for step in chosen)):
-        return None
-    if set(_uses(steps)) == {"extragradient"}:
-        source = "two easy blocks, Theorem 4.3"
-    elif set(_uses(steps)) == {"standard-extragradient"}:
-        source = "standard form, Theorem 3.3"
-    else:
-        return None
-    if any(step.options["relative"] >= 1 for step in chosen):
-        return None
-    return f"Monteiro, Ortiz and Svaiter, {source}: the residuals fall as O(1/√k)"

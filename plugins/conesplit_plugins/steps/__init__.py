@@ -2,7 +2,9 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.steps.combinators import Halpern, Nesterov, Repeat
-from conesplit_plugins.steps.extragradient import Extragradient, StandardExtragradient
+from conesplit_plugins.steps.extragradient.inclusion import InclusionExtragradient
+from conesplit_plugins.steps.extragradient.standard import StandardExtragradient
+from conesplit_plugins.steps.extragradient.terms import Extragradient
 from conesplit_plugins.steps.gauss import BackSubstitution
 from conesplit_plugins.steps.gradient import ProximalGradient
 from conesplit_plugins.steps.multiplier import Multiplier
@@ -18,6 +20,7 @@ def conesplit_steps() -> Factories:
         "back-substitution": BackSubstitution,
         "extragradient": Extragradient,
         "halpern": Halpern,
+        "inclusion-extragradient": InclusionExtragradient,
         "jacobi": Jacobi,
         "multiplier": Multiplier,
         "nesterov": Nesterov,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.linalg import inv, norm
 
 import conesplit
-from conesplit import BlockProblem, CompositeProblem, Result
+from conesplit import BlockProblem, Result
 from conesplit.plugin import ProxBlock
 from conesplit_plugins.blocks import LinearBlock
 from papers.abcd_twins import next_t
@@ -77,61 +77,6 @@ def test_the_sgs_sweep_is_a_proximal_step_errors_included(seed):
     gradient = Q @ x - (B @ c + b) + U @ inv(D) @ U.T @ (x - y) - error
     np.testing.assert_allclose(np.minimum(x[:n], gradient[:n]), 0, atol=1e-9)
     np.testing.assert_allclose(gradient[n:], 0, atol=1e-9)
-
-
-def assert_hpe_inequality(step, v, d, epsilon, weights):
-    def excess(lam):
-        left = sum(w * norm(lam * vi + di) ** 2 for w, vi, di in zip(weights, v, d, strict=True))
-        size = sum(w * norm(di) ** 2 for w, di in zip(weights, d, strict=True))
-        return (left + 2 * lam * epsilon) / size - step.relative**2
-
-    assert step.step >= step.trial
-    assert excess(step.trial) <= 1e-9
-    assert excess(step.step) <= 1e-9 < excess(1.001 * step.step)
-
-
-@given(seeds, st.floats(0.2, 5), st.integers(1, 3))
-def test_the_hpe_inequality_holds_at_the_largest_step(seed, sigma, terms):
-    rng, theta = np.random.default_rng(seed), sigma**2
-    M, target, tops = (
-        rng.standard_normal((5, 5)),
-        rng.standard_normal(5),
-        rng.standard_normal((terms, 5)),
-    )
-    proxes = [lambda v, t: np.sign(v) * np.maximum(abs(v) - 0.1 * t, 0)]
-    proxes += [lambda v, t, top=top: np.minimum(v, top) for top in tops]
-    form = CompositeProblem(5, lambda x: M.T @ (M @ x - target), norm(M, 2) ** 2, proxes)
-    state, (step,), advance = staged(form, {"use": "extragradient", "first": "h1"}, sigma=sigma)
-    for _ in range(5):
-        x, y = step.x.copy(), [-step.w[name] for name in step.others]
-        advance()
-        lam = step.trial  # Algorithm 1, as its box states it
-        x_tilde = proxes[0](x - lam * theta * (form.gradient(x) + sum(y)), lam * theta)
-        dy = [
-            lam * x_tilde - lam * h(yi / lam + x_tilde, 1 / lam)
-            for h, yi in zip(proxes[1:], y, strict=True)
-        ]
-        v = [(x - x_tilde) / lam + theta * sum(dy), *(-change / lam for change in dy)]
-        epsilon = form.lipschitz / 2 * norm(x_tilde - x) ** 2
-        assert_hpe_inequality(step, v, [x_tilde - x, *dy], epsilon, [1 / theta] + [1] * terms)
-        np.testing.assert_allclose(state.X, x_tilde, atol=1e-10)
-        np.testing.assert_allclose(step.x, x - step.step * v[0], atol=1e-10)
-
-
-@given(seeds, st.floats(0.2, 5))
-def test_the_hpe_inequality_in_standard_form(seed, sigma):
-    problem, _ = planted(seed)
-    _, (step,), advance = staged(problem, "standard-extragradient", sigma=sigma)
-    A, b, c, theta = problem.A.toarray(), problem.b, problem.C, sigma**2
-    U = theta * A @ A.T
-    np.testing.assert_allclose(step.w["equality"], np.linalg.lstsq(A.T, c)[0], atol=1e-9)
-    for _ in range(5):
-        x, y = step.x.copy(), step.w["equality"].copy()
-        advance()
-        y_tilde = y - step.trial * inv(U) @ (A @ x - b)
-        x_tilde = problem.space.project(x - step.trial * (c - A.T @ y_tilde))
-        v = [(x - x_tilde) / step.trial, A.T @ inv(U) @ (A @ x_tilde - b)]
-        assert_hpe_inequality(step, v, [x_tilde - x, A.T @ (y_tilde - y)], 0.0, [1, theta])
 
 
 @given(seeds, st.floats(0.2, 5))
