@@ -26,6 +26,8 @@ _SOLVED_KINDS = (
     "block form",
     "composite form",
 )
+# Only a step or a method that takes no other kind is asked to solve this one.
+_LAST_RESORT = "inclusion"
 # Examples come from seeds, which there is no point in shrinking.
 _SETTINGS = hypothesis.settings(
     derandomize=True,
@@ -55,9 +57,12 @@ class Case:
 
     def __call__(self, examples: int = 3) -> list[str]:
         """Try `examples` inputs of each kind, and return the kinds that the component accepted."""
-        trials, accepted = Trials(self.component, self.registry, self.options), []
+        trials = Trials(self.component, self.registry, self.options)
+        accepted: list[str] = []
         reasons: list[str] = []
         for kind, inputs in self._inputs(trials).items():
+            if kind == _LAST_RESORT and accepted:
+                continue
             try:
                 refusals = _try(getattr(trials, self.component.kind), inputs, examples)
             except AssertionError as error:
@@ -83,7 +88,10 @@ class Case:
         if hasattr(self.component.factory, "needs") and self.component.kind != "control":
             kinds += tuple(OPTIONAL_PLANTERS)
         standard = {kind: strategies.problems(kind) for kind in kinds}
-        return standard | dict(self.problems)
+        standard |= self.problems
+        if self.component.kind in ("step", "method"):
+            standard.setdefault(_LAST_RESORT, strategies.problems(_LAST_RESORT))
+        return standard
 
 
 def _try(
