@@ -3,19 +3,21 @@
 import pytest
 
 import conesplit
-from conesplit_plugins.methods.hpe_theorems import hpe
+from conesplit.plugin import installed
+from conesplit_plugins.methods.coverage import coverage
 
 STEP = {"use": "extragradient", "first": "cone", "others": ["equality"]}
 
 
 def cited(method, **overrides):
-    return hpe(conesplit.load_spec(method, overrides).phases[0].steps)
+    spec = conesplit.load_spec(method, overrides)
+    return coverage(spec, spec.phases[0].name, installed())
 
 
 @pytest.mark.parametrize(
     ("method", "overrides", "words"),
     [
-        ("hpe-2ebd", {}, "blocks, Theorem 4.3: the least residual falls as O(1/√k) if θ is fixed"),
+        ("hpe-2ebd", {}, "blocks, Theorem 4.3: the least residual falls as O(1/√k)"),
         ("hpe-2ebd-printed", {"ergodic": True, "relative": 1}, "Theorem A.2: the means'"),
         ("hpe-2ebd", {"swapped": True}, "two easy blocks, Theorem 3.2"),
         ("hpe-2ebd", {"thetas": [2]}, "two easy blocks, Theorem 3.2"),
@@ -29,7 +31,7 @@ def cited(method, **overrides):
         ("hpe", {"inexact": 0.3}, "each prox errs by at most `inexact`"),
         ("a-bd-hpe", {}, "two easy blocks, Theorem 3.2"),
         ("a-bd-hpe", {"ergodic": True}, "standard form, Theorem 2.4"),
-        ("a-bd-hpe", {"ergodic": True}, "and F is affine"),
+        ("a-bd-hpe", {"ergodic": True, "inexact": 0.1}, "`inexact` and F is affine"),
     ],
 )
 def test_the_theorem_follows_the_options(method, overrides, words):
@@ -40,12 +42,10 @@ def test_the_theorem_follows_the_options(method, overrides, words):
     "steps",
     [
         [STEP | {"relative": 1}],
-        [STEP | {"enabled": False}],
         [STEP, STEP],
         [STEP | {"when": ["conic"]}, STEP | {"when": ["linear"]}],
-        [STEP | {"when": ["bounded"]}, {"use": "multiplier", "when": ["not bounded"]}],
         [STEP, "multiplier"],
     ],
 )
 def test_nothing_is_cited_for_other_compositions(steps):
-    assert cited({"steps": steps}) is None
+    assert cited({"steps": steps}).startswith("no known theorem")

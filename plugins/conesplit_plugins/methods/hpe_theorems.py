@@ -1,11 +1,11 @@
 """The theorems of Monteiro, Ortiz and Svaiter, and the HPE steps that each of them covers."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 from typing import Any
 
 from conesplit.plugin import Entry
 
+_STEPS = ("extragradient", "standard-extragradient", "inclusion-extragradient")
 _TWO_BLOCKS = "Monteiro, Ortiz and Svaiter, two easy blocks"
 _STANDARD = "Monteiro, Ortiz and Svaiter, standard form"
 
@@ -13,31 +13,20 @@ _STANDARD = "Monteiro, Ortiz and Svaiter, standard form"
 def hpe(steps: Sequence[Entry]) -> str | None:
     """One extragradient step an iteration, under the theorem that its options leave in force."""
     chosen = [step for step in steps if step.enabled]
-    if not all(_exclusive(*pair) for pair in combinations(chosen, 2)):
+    if len(chosen) != 1 or chosen[0].use not in _STEPS:
         return None
-    claims = [_claim(step.use, step.options) for step in chosen]
-    return "; ".join(dict.fromkeys(filter(None, claims))) if claims and all(claims) else None
-
-
-def _exclusive(one: Entry, other: Entry) -> bool:
-    """Whether one step's conditions deny the other's, so that no problem gets both."""
-    pairs = (one, other), (other, one)
-    return any(f"not {condition}" in b.when for a, b in pairs for condition in a.when)
-
-
-def _claim(use: str, options: Mapping[str, Any]) -> str | None:
-    if use not in ("extragradient", "standard-extragradient", "inclusion-extragradient"):
-        return None
+    use, options = chosen[0].use, chosen[0].options
     ergodic = options["ergodic"]
     if options["relative"] == 1 and not ergodic:  # the pointwise bounds divide by 1 − σ
         return None
-    provisos = ["θ is fixed"]
+    provisos = []
     if options.get("inexact"):
         provisos.append("each prox errs by at most `inexact`")
     if ergodic and use == "inclusion-extragradient":
         provisos.append("F is affine")
     rate = "means' residuals fall as O(1/k)" if ergodic else "least residual falls as O(1/√k)"
-    return f"{_source(use, options)}: the {rate} if {' and '.join(provisos)}"
+    claim = f"{_source(use, options)}: the {rate}"
+    return f"{claim} if {' and '.join(provisos)}" if provisos else claim
 
 
 def _source(use: str, options: Mapping[str, Any]) -> str:
