@@ -213,6 +213,7 @@ class Table:
             i, j = self.columns["i"], self.columns["j"]
             value, lower = np.where(i == j, value, ROOT2 * value), i > j
         matrix = sparse.csr_array((value, (rows, columns)), shape=shape)
+        matrix.sum_duplicates()  # SciPy 1.13.0 does not do so itself.
         if matrix.nnz == value.size:
             return matrix
         keep = self._distinct(rows, columns, lower)
