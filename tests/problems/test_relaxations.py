@@ -198,6 +198,8 @@ def test_an_instance_keeps_its_own_copy():
 
 
 def test_loading_the_classes_imports_nothing_heavy():
-    code = "import sys, conesplit_problems; print(*sys.modules)"
+    # Older versions of scipy.sparse import csgraph themselves.
+    code = "import sys, scipy.sparse; old = {*sys.modules}; import conesplit_problems; "
+    code += "print(*sys.modules.keys() - old)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"scipy.optimize", "scipy.io", "scipy.sparse.csgraph"} & set(run.stdout.split())

@@ -31,7 +31,8 @@ def solved(model, **options):
     z = raw.translation.program.stated(z, dims.nonneg)
     s, gradient = data["b"] - A @ x, data["c"] + (data["P"] @ x if "P" in data else 0)
     s, slack = np.where(s == np.inf, 1.0, s), 2e-4 * (1 + norm(x) + norm(z))
-    moved = np.clip(x - gradient - A.T @ z, data["lower_bounds"], data["upper_bounds"])
+    lower = -np.inf if data["lower_bounds"] is None else data["lower_bounds"]
+    moved = np.clip(x - gradient - A.T @ z, lower, data["upper_bounds"])
     assert norm(x - moved) <= 5 * slack
     assert norm(s[: dims.zero]) <= slack
     assert abs(s @ z) <= slack

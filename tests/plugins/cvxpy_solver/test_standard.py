@@ -24,6 +24,8 @@ def test_standard(check):
 
 @pytest.mark.parametrize("name", ["test_qp_0", "test_qp_parameter_update"])
 def test_standard_qps(name):
+    if not hasattr(helpers.StandardTestQPs, name):
+        pytest.skip("this version of CVXPY lacks the test")
     # Through an epigraph, x and the duals have about half the digits of the gap.
     getattr(helpers.StandardTestQPs, name)(solver=ConeSplit(tol=1e-9))
 

@@ -120,7 +120,7 @@ def test_the_plot_shows_the_history_the_phases_and_the_spectrum():
     assert [list(line.get_ydata()) for line in spectrum.lines] == [[3, 2], [1e-9]]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # matplotlib 3.8 has its own.
 def test_a_diverged_result_with_odd_names_is_drawn(tmp_path):
     history = looks(math.inf, math.nan, phases=["$\\x$", "_"])
     X = (np.full((2, 2), math.nan),)
