@@ -1,7 +1,7 @@
 """What plugins build on, beyond the names in `conesplit` itself."""
 
 from conesplit.algebra.arrays import Array, Sparse, norm
-from conesplit.algebra.cones import is_standard, project_rows, takes_stacks
+from conesplit.algebra.cones import is_batched, is_standard, project_rows, takes_stacks
 from conesplit.algebra.operators import (
     MOST_ENTRIES,
     Inverse,
@@ -102,6 +102,7 @@ __all__ = [
     "hookimpl",
     "hstack",
     "installed",
+    "is_batched",
     "is_spec_file",
     "is_standard",
     "kkt_residuals",

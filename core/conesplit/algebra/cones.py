@@ -32,6 +32,9 @@ class Cone(ABC):
     It may add `linearise(x)`, which gives Π(x) and a map that applies its Jacobian, and a packing
     of its own: `dimension`, `shape`, `pack` and `unpack`. Two cones are equal if their class and
     all their attributes are.
+
+    A class may set `batch_over` to some of its fields, or to none. Blocks that differ only in
+    those are then handled as one stack, by a cone that has their values stacked likewise.
     """
 
     size: int
@@ -216,6 +219,12 @@ def identity(cone: Cone) -> Hashable:
     return (type(cone), cone.size) if is_standard(cone) else (type(cone), parameters(cone))
 
 
+def is_batched(cone: Cone) -> bool:
+    """Whether `batch_over` promises that this `project`, and any `linearise`, take stacks."""
+    owner = next((base for base in type(cone).__mro__ if "batch_over" in vars(base)), None)
+    return getattr(owner, "project", None) is type(cone).project
+
+
 def project_rows(cone: Cone, x: Array) -> Array:
     """The projection of a vector or of each row of a stack, whichever `cone.project` takes."""
     if is_standard(cone):
@@ -227,6 +236,6 @@ def project_rows(cone: Cone, x: Array) -> Array:
 
 def takes_stacks(cone: Cone) -> bool:
     """Whether `cone.project` is right for a stack of vectors."""
-    if is_standard(cone):
+    if is_standard(cone) or is_batched(cone):
         return True
     return remembered(cone, lambda: maps_rows(cone.project, cone.dimension, type(cone).__name__))

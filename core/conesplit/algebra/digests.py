@@ -22,7 +22,7 @@ def digest(label: str, parts: Iterable[Array | None]) -> str:
     return total.hexdigest()
 
 
-def action(function: Callable[[Array], Any], size: int) -> Array:
+def action(function: Callable[[Array], Any], size: int | tuple[int, ...]) -> Array:
     """A few numbers that depend on all of a map's values at some seeded vectors.
 
     They are few so that rounding them to single precision is unlikely to depend on the machine.

@@ -18,7 +18,7 @@ _SCALES = np.array([1.0, -1.0, 0.0, 1e-3, 1e3, 1.0, 1.0])
 _verdicts: dict[int, bool] = {}
 
 
-def parameters(value: object) -> Hashable:
+def parameters(value: object) -> tuple[tuple[str, Hashable], ...]:
     """Every attribute of an object, in slots or in its dictionary, as one hashable value."""
     cls, found = type(value), dict(getattr(value, "__dict__", {}))
     for base in cls.__mro__:

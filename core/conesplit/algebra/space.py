@@ -4,11 +4,14 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
+import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
-from conesplit.algebra.cones import Cone, identity, is_standard, project_rows
+from conesplit.algebra.cones import Cone, identity, is_batched, is_standard, project_rows
+from conesplit.algebra.foreign import parameters
 from conesplit.support.errors import require
 from conesplit.support.memory import require_memory
 
@@ -37,11 +40,14 @@ class Space:
 
     @cached_property
     def groups(self) -> list[tuple[Cone, Array]]:
-        """Each distinct cone with the coordinates of its blocks, one block a row, for batching."""
-        found: dict[Hashable, tuple[Cone, list[int]]] = {}
+        """Each batch of like blocks as one cone, with their coordinates, one block a row.
+
+        The cone may hold a parameter for each block, so it is to be given all of them at once.
+        """
+        found: dict[Hashable, list[tuple[Cone, int]]] = {}
         for cone, where in self:
-            found.setdefault(identity(cone), (cone, []))[1].append(where.start)
-        return [(c, np.add.outer(starts, np.arange(c.dimension))) for c, starts in found.values()]
+            found.setdefault(_batch_key(cone), []).append((cone, where.start))
+        return [_batch(*zip(*blocks, strict=True)) for blocks in found.values()]
 
     def pack(self, blocks: Sequence[Array]) -> Array:
         pairs = zip(self.cones, blocks, strict=True)
@@ -62,6 +68,25 @@ class Space:
 
     def dual_distance(self, s: Array) -> float:
         return math.hypot(*(distance(cone, s[where], dual=True) for cone, where in self.groups))
+
+
+def _varying(cone: Cone) -> tuple[str, ...]:
+    names: tuple[str, ...] = getattr(cone, "batch_over", ())
+    return names if names and is_batched(cone) else ()
+
+
+def _batch_key(cone: Cone) -> Hashable:
+    if not (names := _varying(cone)):
+        return identity(cone)
+    shapes = {name: np.shape(getattr(cone, name)) for name in names}
+    return type(cone), tuple(shapes.get(name, value) for name, value in parameters(cone))
+
+
+def _batch(cones: Sequence[Cone], starts: Sequence[int]) -> tuple[Cone, Array]:
+    names = _varying(cones[0])
+    stacked: dict[str, Any] = {name: np.array([getattr(c, name) for c in cones]) for name in names}
+    cone = attrs.evolve(cones[0], **stacked) if stacked else cones[0]
+    return cone, np.add.outer(starts, np.arange(cone.dimension))
 
 
 def distance(cone: Cone, x: Array, *, dual: bool = False) -> float:

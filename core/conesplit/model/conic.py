@@ -105,7 +105,7 @@ class ConicForm(Form):
     def fingerprint(self) -> str:
         """Cones and sets that are not built in have no data, and enter by their action."""
         actions = [
-            np.append(where[:, 0], action(functools.partial(project_rows, cone), cone.dimension))
+            np.append(where[:, 0], action(functools.partial(project_rows, cone), where.shape))
             for cone, where in self.space.groups
             if not is_standard(cone)
         ]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Box, Cone, Free, Nonnegative, SecondOrder
-from conesplit.plugin import Array, is_standard, project_rows
+from conesplit.plugin import Array, is_batched, is_standard, project_rows
 
 
 @attrs.frozen
@@ -32,9 +32,13 @@ def linearise_box(box: Box, x: Array) -> tuple[Array, Derivative]:
 def linearise(cone: Cone, x: Array) -> tuple[Array, Derivative]:
     """Π(x) and its derivative for a stack of points.
 
-    A cone of one's own may have a `linearise` for one vector, and otherwise gets differences.
+    A cone of one's own may have a `linearise`, which is for one vector unless the cone is batched.
+    Otherwise it gets differences.
     """
     if own := getattr(cone, "linearise", None):
+        if is_batched(cone):
+            point, jacobian = own(x)
+            return point, Derivative(jacobian)
         points, maps = zip(*(own(row.copy()) for row in x), strict=True)
         return np.array(points), Derivative(
             lambda h: np.array([apply(row) for apply, row in zip(maps, h, strict=True)])

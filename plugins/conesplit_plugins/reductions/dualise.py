@@ -1,11 +1,13 @@
 """Solving the dual form, when a problem is really a system of matrix inequalities."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import sparse
 
-from conesplit import Box, Free, Nonnegative, Problem
-from conesplit.plugin import Array, Context, Iterate, needs, row_norms
+from conesplit import Box, Cone, Free, Nonnegative, Problem
+from conesplit.plugin import Array, Context, Iterate, is_standard, needs, row_norms
 from conesplit_plugins.reductions.common import (
     Sides,
     coordinates_of,
@@ -18,16 +20,17 @@ from conesplit_plugins.reductions.common import (
 _PIVOT = 1e-12
 
 
-@needs("linear", "entries", "standard-cones", "not within")
+@needs("linear", "entries", "not within")
 def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     """Replaces a problem by its dual if that has fewer rows, or `always`.
 
     A cone variable that appears in just one equality is a slack, which that row defines. The dual
     has a row for each other variable. It is considered if there are free variables, or if all the
-    PSD and second-order variables are slacks.
+    variables of curved cones are slacks. A cone that is not built in must offer its `dual_cone`.
     """
     problem = context.problem
-    if is_declared(problem):
+    known = (is_standard(cone) or hasattr(cone, "dual_cone") for cone, _ in problem.space.groups)
+    if is_declared(problem) or not all(known):
         return None
     rows, size = problem.b.size + problem.A_ineq.shape[0], problem.space.dimension
     if not always and size - problem.b.size >= rows:
@@ -65,7 +68,7 @@ class Dualise:
         self._sides = sides = Sides(Box(*(np.concatenate([b, *pair]) for pair in pairs)))
         rows = sides.D @ sparse.vstack([old.A[others], old.A_ineq, sparse.eye_array(n)])
         self._M = M = sparse.vstack([selection(conic, n), rows], format="csr")
-        cones = [cone for cone in old.space.cones if not isinstance(cone, Free)]
+        cones = [_dual(cone) for cone in old.space.cones if not is_standard(cone, Free)]
         self._r = np.append(np.zeros(conic.size), sides.r)
         self.problem = Problem(
             cones + vector_cones(sides.fixed, sides.open),
@@ -93,6 +96,11 @@ class Dualise:
         rest = old.C - S - Z - old.inequalities.adjoint(y_ineq)
         y[self._defining] = rest[self._slacks] / self._pivots
         return Iterate(X, y, y_ineq, S, Z, sigma=1 / point.sigma, cone_gap=point.cone_gap)
+
+
+def _dual(cone: Any) -> Cone:
+    """The built-in cones, other than the free one, are their own duals."""
+    return cone if is_standard(cone) else cone.dual_cone()
 
 
 def _slacks(problem: Problem, free: Array, curved: Array) -> tuple[Array, Array]:
