@@ -16,6 +16,7 @@ from conesplit.engine.result import Result
 from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.engine.storage import load_result, save_result
+from conesplit.model.actions import pack_quadratic
 from conesplit.model.form import Form
 from conesplit.model.instance import Instance
 from conesplit.model.packing import pack_bounds, pack_matrix
@@ -57,9 +58,16 @@ class Solver:
         self._last: Result | None = None
 
     def update(
-        self, *, C: Any = None, b: Any = None, G: Any = None, g: Any = None, **bounds: Any
+        self,
+        *,
+        C: Any = None,
+        b: Any = None,
+        Q: Any = None,
+        G: Any = None,
+        g: Any = None,
+        **bounds: Any,
     ) -> None:
-        """Change C, b, G, g, `lower`, `upper`, `ineq_lower` or `ineq_upper`, given as to `sdp`.
+        """Change C, b, Q, G, g, `lower`, `upper`, `ineq_lower` or `ineq_upper`, given as to `sdp`.
 
         The instance is dropped, since its rounding is for the old data, and so is declared
         structure once the constraints change.
@@ -72,6 +80,8 @@ class Solver:
             changes |= {k: np.atleast_1d(v) for k, v in {"b": b, "g": g}.items() if v is not None}
             if C is not None:
                 changes["C"] = (-1 if old.maximise else 1) * pack_matrix(old.space, C, "C")
+            if Q is not None:
+                changes["Q"] = (-1 if old.maximise else 1) * pack_quadratic(old.space, Q)
             if G is not None:
                 changes["G"] = pack_matrix(old.space, G, "G")
         self.problem = old.replace(**changes)

@@ -9,15 +9,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse
 from conesplit.algebra.cones import PSD, Hermitian
-from conesplit.algebra.operators import MatrixOperator, Operator
+from conesplit.algebra.operators import MatrixOperator, Operator, as_operator
 from conesplit.algebra.probing import checked_image, inverts_gram, require_sound, typical_image
 from conesplit.algebra.protocols import ConvexSet
 from conesplit.algebra.regions import Region, require_set
 from conesplit.algebra.space import Space
 from conesplit.model.packing import pack_rows
+from conesplit.model.quadratic import SelfAdjoint
 from conesplit.support.errors import require
 
 # A part this small beside the whole is rounding error.
@@ -43,6 +45,21 @@ def pack_operator(space: Space, A: Operator, name: str) -> Sparse | Operator:
     sizes, whole = (typical_image(B, np.ones(B.shape[1])) for B in (packed, A))
     noise = (sizes > 0) & (sizes < _ROUNDING * whole)
     return packed.scaled(1.0 - noise) if noise.any() else packed
+
+
+def pack_quadratic(space: Space, Q: Any) -> Sparse | Operator:
+    """The real part of U* Q U, where U flattens the packed X: a matrix, if Q offers its own."""
+    Q, flat = as_operator(Q), _Flattening(space)
+    width = int(flat.ends[-1])
+    require(Q.shape == (width, width), f"Q has shape {Q.shape}, expected {(width, width)}")
+    if Q.matrix is None:
+        checked_image(Q.apply, flat.flatten(_random(space)), width, "Q")
+        return SelfAdjoint(space.dimension, lambda x: flat.pack(Q.apply(flat.flatten(x))))
+    require(np.isfinite(Q.matrix.data).all(), "Q holds NaN or an infinity")
+    U = flat.as_matrix()
+    packed = sparse.csr_array((U.conj().T @ Q.matrix @ U).real)
+    # The part of Q that acts on skew matrices cancels, and must not leave its rounding error.
+    return packed * (abs(packed) > _ROUNDING * (abs(U).T @ abs(Q.matrix) @ abs(U)))
 
 
 def takes_complex_values(space: Space, A: Operator, name: str) -> bool:
@@ -81,6 +98,14 @@ class _Flattening:
 
     def flatten(self, x: Array) -> Array:
         return np.concatenate([block.ravel(order="F") for block in self.space.unpack(x)])
+
+    def as_matrix(self) -> Sparse:
+        """The matrix of `flatten`."""
+        U = pack_rows(self.space, sparse.eye_array(self.ends[-1]), "X", warn=False)
+        if any(hermitian := [isinstance(cone, Hermitian) for cone in self.space.cones]):
+            turned = sparse.diags_array(-1j * np.repeat(hermitian, np.diff(self.ends, prepend=0)))
+            U = U + 1j * pack_rows(self.space, turned, "X", warn=False)
+        return U
 
     def pack(self, flat: Array) -> Array:
         """The adjoint of `flatten`, which takes the symmetric or Hermitian part of a matrix."""

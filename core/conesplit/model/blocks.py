@@ -28,7 +28,8 @@ class Block(Protocol):
 class ConicBlock(Block, Protocol):
     """A block of the dual of a `Problem`.
 
-    `covers` names the constraints that it enforces: "cone", "equality", "inequality" or "box".
+    `covers` names the constraints that it enforces: "cone", "equality", "inequality" or "box"; or
+    "quadratic", for the quadratic term of the objective.
     """
 
     covers: tuple[str, ...]

@@ -55,7 +55,7 @@ class ConicForm(Form):
     @property
     def constraints(self) -> Sequence[str]:
         present = {"equality": self.b.size, "inequality": self.A_ineq.shape[0], "box": self.sets}
-        return ["cone", *(name for name, has in present.items() if has)]
+        return ["cone", *(name for name, has in present.items() if has), *self.objective.blocks]
 
     def block(self, name: str, registered: Callable[[str], Block | None]) -> Block | None:
         return registered(name)
@@ -121,6 +121,7 @@ class ConicForm(Form):
         data, limits, box = self.objective.data, self.limits, self.box
         parts = [self.c, self.b, limits.lower, limits.upper, data.get("G"), data.get("g")]
         parts += [box.lower, box.upper] if box else []
+        parts += self.objective.further_data
         cones = " ".join(f"{type(cone).__name__}{cone.size}" for cone in self.space.cones)
         return digest(
             cones, [*parts, *operator_data(self.A), *operator_data(self.A_ineq), *actions]

@@ -19,6 +19,8 @@ class Objective(ABC):
     remark: ClassVar[str] = ""
     # Whether the value depends on s, so that the inequalities' rows must keep their lengths.
     weighs_rows: ClassVar[bool] = False
+    # The blocks that the objective adds to the dual, by what they cover.
+    blocks: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
@@ -29,6 +31,21 @@ class Objective(ABC):
     @abstractmethod
     def data(self) -> dict[str, Array]:
         """The vectors that state the objective, by the names of `Problem`'s arguments."""
+
+    @property
+    def Q(self) -> Sparse | None:
+        """The matrix or operator of a term ½⟨X, Q X⟩ beside the linear cost."""
+        return None
+
+    @property
+    def further_data(self) -> list[Array]:
+        """What tells this objective from another with the same `data`."""
+        return []
+
+    @property
+    def least_size(self) -> float:
+        """A size below which ‖C‖ says nothing of the size of the multipliers."""
+        return 0.0
 
     @property
     def anchor(self) -> Array | None:
@@ -42,6 +59,10 @@ class Objective(ABC):
 
     @abstractmethod
     def value(self, X: Array, s: Array) -> float: ...
+
+    def gradient(self, X: Array) -> Array:
+        """The linear cost once the origin is moved to X, for an objective without an `anchor`."""
+        return self.C
 
     @abstractmethod
     def units(self, size_b: float, reach: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from conesplit.algebra.arrays import Array, norm, real_vector
+from conesplit.algebra.arrays import Array, Sparse, norm, real_vector
 from conesplit.algebra.box import Box
 from conesplit.algebra.cones import Cone
 from conesplit.algebra.operators import Operator, as_operator
@@ -21,6 +21,7 @@ from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate
 from conesplit.model.objectives import LeastSquares, Objective, stated
 from conesplit.model.original import Original
+from conesplit.model.quadratic import with_curvature
 from conesplit.model.rows import as_rows, require_vector
 from conesplit.model.structure import Structure
 from conesplit.support.errors import InputError, require
@@ -34,10 +35,11 @@ class Problem(ConicForm):
     """minimise the objective subject to A X = b, A_ineq X ∈ limits, X ∈ space ∩ box ∩ within.
 
     All data are packed (see `Space.pack`); `conesplit.sdp` builds one from matrices. The objective
-    is ⟨C, X⟩, or ½‖X − G‖² + ½‖A_ineq X − g‖², or an `Objective`. The value reported is `offset`
-    plus the minimised one, or minus it if `maximise` is set. `instance` is what this relaxes.
+    is ½⟨X, Q X⟩ + ⟨C, X⟩, or ½‖X − G‖² + ½‖A_ineq X − g‖², or an `Objective`. The value reported is
+    `offset` plus the minimised one, or minus it if `maximise` is set. `instance` is what this
+    relaxes.
 
-    `A` and `A_ineq` become CSR matrices, except that an operator which offers no matrix stays one.
+    `A`, `A_ineq` and `Q` become CSR matrices, except that an operator which offers none stays one.
     """
 
     maximise: bool
@@ -56,6 +58,7 @@ class Problem(ConicForm):
         limits: Box = _NO_LIMITS,
         box: Box | None = None,
         within: Region | ConvexSet | None = None,
+        Q: Any = _UNSTATED,
         G: Any = _UNSTATED,
         g: Any = _UNSTATED,
         objective: Objective | None = None,
@@ -69,6 +72,9 @@ class Problem(ConicForm):
         data = {name: x for name, x in {"C": C, "G": G, "g": g}.items() if x is not _UNSTATED}
         if objective is None or data:
             objective = objective.updated(**data) if objective else stated(**data)
+        if Q is not _UNSTATED:
+            require_vector("C", objective.C, size)
+            objective = with_curvature(objective, Q, maximise=maximise)
         if not isinstance(within, Region | None):
             within = Region(within, np.arange(size))
             within.require_sound()
@@ -94,6 +100,10 @@ class Problem(ConicForm):
     @property
     def C(self) -> Array:
         return self.objective.C
+
+    @property
+    def Q(self) -> Sparse | None:
+        return self.objective.Q
 
     @property
     def G(self) -> Array | None:
@@ -147,11 +157,12 @@ class Problem(ConicForm):
     @cached_property
     def cost_size(self) -> float:
         """‖C‖; with a face, the norm of the part that varies on it, unless rounding hides that."""
+        least = self.objective.least_size
         if (face := self.structure.face) is None:
-            return norm(self.C)
+            return max(norm(self.C), least)
         N, (C,) = np.linalg.qr(face.normals)[0], self.space.unpack(self.C)
         C -= N @ (N.T @ C)
-        return max(float(np.linalg.norm(C - (C @ N) @ N.T)), 1e-9 * norm(self.C))
+        return max(float(np.linalg.norm(C - (C @ N) @ N.T)), 1e-9 * norm(self.C), least)
 
     def adjoint(self, point: Iterate) -> Array:
         """A*y + A_ineq*y_ineq."""

@@ -1,5 +1,6 @@
 """Stating a problem with matrices, operators and sets."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +14,7 @@ from conesplit.algebra.cones import PSD, Cone, Hermitian
 from conesplit.algebra.operators import as_operator, is_operator
 from conesplit.algebra.space import Space
 from conesplit.algebra.stacking import vstack
-from conesplit.model.actions import pack_operator, pack_set, takes_complex_values
+from conesplit.model.actions import pack_operator, pack_quadratic, pack_set, takes_complex_values
 from conesplit.model.packing import pack_bounds, pack_matrix, pack_rows
 from conesplit.model.problem import Problem
 from conesplit.support.errors import InputError, require
@@ -31,11 +32,12 @@ def sdp(
     lower: Any = None,
     upper: Any = None,
     within: Any = None,
+    Q: Any = None,
     G: Any = None,
     g: Any = None,
     maximise: bool = False,
 ) -> Problem:
-    """Optimise ⟨C, X⟩, or minimise ½‖X − G‖² + ½‖A_ineq X − g‖², subject to
+    """Optimise ½⟨X, Q X⟩ + ⟨C, X⟩, or minimise ½‖X − G‖² + ½‖A_ineq X − g‖², subject to
 
         ⟨A[i], X⟩ = b[i],  ineq_lower[i] ≤ ⟨A_ineq[i], X⟩ ≤ ineq_upper[i],  lower ≤ X ≤ upper,
 
@@ -44,14 +46,23 @@ def sdp(
     X is one PSD matrix, Hermitian if the data are complex. With `cones` it has a block for each,
     and C, G, each A[i] and each bound is a list with an item a block (None for zero or no bound).
     A and A_ineq may also be sparse matrices whose rows are the blocks flattened side by side, or
-    operators that act as those do.
+    operators that act as those do. Q is a matrix or an operator on the flattened X, and is positive
+    semidefinite, or negative semidefinite to `maximise`.
     """
+    require(G is None or Q is None, "a least-squares problem has no Q")
+    if C is None and Q is not None:
+        with numeric_data():
+            C = (
+                [None] * len(cones)
+                if cones
+                else np.zeros((math.isqrt(as_operator(Q).shape[0]),) * 2)
+            )
     require((C is None) != (G is None), "give either C or G")
     require(G is None or not maximise, "a least-squares problem is minimised")
     require(g is None or G is not None, "g needs G")
     objective = G if C is None else C
     with numeric_data():
-        space = Space([_only_cone(objective, A, A_ineq, b)] if cones is None else cones)
+        space = Space([_only_cone(objective, A, A_ineq, b, Q)] if cones is None else cones)
         packed = pack_matrix(space, objective, "G" if C is None else "C")
         A, b = _equalities(space, A, b)
         rows = _inequalities(space, A_ineq)
@@ -64,6 +75,7 @@ def sdp(
             limits=Box(*(np.broadcast_to(x, rows.shape[:1]) for x in (ineq_lower, ineq_upper))),
             box=pack_bounds(space, lower, upper),
             within=pack_set(space, within),
+            Q=None if Q is None else (-1 if maximise else 1) * pack_quadratic(space, Q),
             maximise=maximise,
         )
     return problem if G is None else problem.least_squares(packed, g)
@@ -80,10 +92,10 @@ def numeric_data() -> Iterator[None]:
         raise InputError(f"the data are not numeric arrays of matching shapes: {error}") from None
 
 
-def _only_cone(objective: Any, A: Any, A_ineq: Any, b: Any) -> Cone:
+def _only_cone(objective: Any, A: Any, A_ineq: Any, b: Any, Q: Any) -> Cone:
     shape = np.shape(objective)
     require(len(shape) == 2, f"without `cones` the objective must be a matrix, not {shape}")
-    data = [objective, b if is_operator(A) else 0]
+    data = [objective, Q, b if is_operator(A) else 0]
     for rows in A, A_ineq:
         data += [rows] if sparse.issparse(rows) or is_operator(rows) else list(rows)
     return (Hermitian if any(map(np.iscomplexobj, data)) else PSD)(shape[0])

@@ -62,11 +62,14 @@ def _minimiser(block: Block, w: Array, start: Array, sigma: float) -> tuple[Arra
 
 def _check_optimal(block: ConicBlock, problem: Problem, w: Array, T: Array) -> None:
     point, image = attrs.evolve(problem.origin(), X=T), block.adjoint(w)
+    if block.covers == problem.objective.blocks:
+        close(block.adjoint(block.load(point)), image, "T is not the objective's minimiser")
+        return
     block.store(w, point)
     close(problem.adjoint(point) + point.S + point.Z, image, "`store` does not add up to B*w")
     close(block.adjoint(block.load(point)), image, "`load` does not undo `store`")
     if problem.anchor is not None:
-        return
+        return None
     terms = kkt_residuals(problem, point).terms
     # Blocks that cover several constraints may share the equalities between them.
     names = ["primal"] if block.covers == ("equality",) else list(block.covers)

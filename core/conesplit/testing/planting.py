@@ -165,6 +165,16 @@ def _matrix_free(rng: Generator) -> Planted:
     return Planted(problem.replace(A=A, A_ineq=A_ineq), planted.point)
 
 
+def _quadratic(rng: Generator, planted: Planted, *, entries: bool = True) -> Planted:
+    """The same KKT point under a singular Q, which is diagonal, banded or dense."""
+    problem, X = conic(planted.problem, "Q"), planted.point.X
+    F = rng.standard_normal((X.size, X.size)) * (rng.random((X.size, 1)) < 0.7)
+    F = np.triu(np.tril(F), -rng.choice([0, 1, X.size]))
+    Q = F.T @ F / max(1.0, np.count_nonzero(F) / X.size)
+    stated = Q if entries else aslinearoperator(Q)
+    return Planted(problem.replace(C=problem.C - Q @ X, Q=stated), planted.point)
+
+
 def _indicator(box: Box) -> Prox:
     return lambda v, _: box.project(v)
 
@@ -217,5 +227,7 @@ OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "set": lambda rng: _within(rng, box=False),
     "set and bounds": lambda rng: _within(rng, box=True),
     "matrix-free": _matrix_free,
+    "quadratic": lambda rng: _quadratic(rng, _plant(rng, _mixed(rng), 3, inequalities=3, box=True)),
+    "matrix-free quadratic": lambda rng: _quadratic(rng, _badly_scaled(rng), entries=False),
     "inclusion": _inclusion,
 }

@@ -18,6 +18,7 @@ from conesplit.algebra.probing import row_norms, term_sizes
 from conesplit.algebra.space import distance
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
+from conesplit.verify.quadratic import is_flat
 from conesplit.verify.residuals import adjoint_terms, dual_value
 
 TOLERANCE = 1e-8
@@ -34,7 +35,7 @@ class Certificate:
     """A verified ray.
 
     `infeasible`: A*y + S + Z = 0 with S in the dual cone, at dual objective 1.
-    `unbounded`: X is a feasible direction with ⟨C, X⟩ = −1, so the dual is infeasible.
+    `unbounded`: X is a feasible direction with ⟨C, X⟩ = −1 and Q X = 0, so the dual is infeasible.
     """
 
     status: Literal["infeasible", "unbounded"]
@@ -115,6 +116,7 @@ def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
             and _largest(escape, lengths) * size <= TOLERANCE * descent
             and problem.space.distance(X) * size <= TOLERANCE * descent
             and _primal_holds_entrywise(problem, X, escape)
+            and is_flat(problem, X, TOLERANCE)
         ):
             return Certificate("unbounded", attrs.evolve(problem.origin(), X=X / descent))
     return None

@@ -13,12 +13,14 @@ from conesplit.model.general import GeneralForm
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.objectives import LeastSquares, Linear
 from conesplit.model.problem import Problem
+from conesplit.model.quadratic import Quadratic
 from conesplit.support.errors import InputError
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.bound import least_squares_bound, linear_bound
 from conesplit.verify.certificates import Certificate, certify
 from conesplit.verify.general import general_residuals
 from conesplit.verify.least_squares import least_squares_residuals, nearest_point
+from conesplit.verify.quadratic import quadratic_bound, quadratic_residuals
 from conesplit.verify.residuals import linear_residuals
 
 
@@ -93,6 +95,17 @@ class _LeastSquaresJudge(_ConicJudge):
         return least_squares_bound(self.problem, self.objective, point)
 
 
+@attrs.frozen
+class _QuadraticJudge(_ConicJudge):
+    objective: Quadratic
+
+    def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
+        return quadratic_residuals(self.problem, self.objective, point, exact)
+
+    def bound(self, point: Iterate) -> float | None:
+        return quadratic_bound(self.problem, self.objective, point)
+
+
 def judge_of(form: Form, *, rescaled: bool = False) -> Judge:
     """`rescaled` measures least squares after dividing the problem by max(1, ‖G‖, ‖g‖)."""
     match form:
@@ -101,6 +114,8 @@ def judge_of(form: Form, *, rescaled: bool = False) -> Judge:
         case Problem(objective=LeastSquares() as objective):
             unit = max(1.0, norm(objective.G), norm(objective.g)) if rescaled else 1.0
             return _LeastSquaresJudge(form, objective, unit)
+        case Problem(objective=Quadratic() as quadratic):
+            return _QuadraticJudge(form, quadratic)
         case GeneralForm():
             return _GeneralJudge(form)
     raise InputError(f"there is no way to verify a solution of {form!r}")

@@ -3,6 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.blocks.easy import FaceBlock, PolyhedronBlock
 from conesplit_plugins.blocks.linear import LinearBlock, equality, inequality
+from conesplit_plugins.blocks.quadratic import quadratic
 from conesplit_plugins.blocks.sets import ConeBoxBlock, box, cone
 
 __all__ = ["LinearBlock"]
@@ -18,4 +19,5 @@ def conesplit_blocks() -> Factories:
         "face": FaceBlock,
         "inequality": inequality,
         "polyhedron": PolyhedronBlock,
+        "quadratic": quadratic,
     }

@@ -23,6 +23,7 @@ class StandardForm:
     def __init__(self, original: Problem) -> None:
         require(original.has_entries, "the standard form needs the entries of the rows")
         require(not original.within, "the standard form has no way to state the set `within`")
+        require(original.Q is None, "the standard form has no way to state a quadratic objective")
         self._original = original
         self._linear = linear = original if is_plain(original) else _epigraph(original)
         rows, limits = _limited_rows(linear)

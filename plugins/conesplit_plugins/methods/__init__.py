@@ -45,6 +45,7 @@ def conesplit_conditions() -> Factories:
         "least-squares": conditions.least_squares,
         "linear": conditions.linear,
         "many-inequalities": conditions.many_inequalities,
+        "quadratic": conditions.quadratic,
         "standard-cones": conditions.standard_cones,
         "within": conditions.within,
     }

@@ -11,18 +11,23 @@ _FEW = 2000
 
 
 def conic(context: Context) -> bool:
-    """It is a conic `Problem`, with either objective."""
+    """It is a conic `Problem`, with any objective."""
     return isinstance(context.form, Problem)
 
 
 def linear(context: Context) -> bool:
-    """It is a conic problem with a linear objective, and not least squares."""
+    """It is a conic problem with a linear objective, and not least squares or a quadratic one."""
     return conic(context) and isinstance(context.problem.objective, Linear)
 
 
 def least_squares(context: Context) -> bool:
     """It is a conic problem with the least-squares objective."""
     return conic(context) and isinstance(context.problem.objective, LeastSquares)
+
+
+def quadratic(context: Context) -> bool:
+    """It is a conic problem whose objective has a Q."""
+    return conic(context) and context.problem.Q is not None
 
 
 def block_form(context: Context) -> bool:

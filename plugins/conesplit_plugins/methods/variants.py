@@ -11,6 +11,7 @@ from conesplit.plugin import Entry
 _IMPLIES = {
     "linear": {"conic"},
     "least-squares": {"conic"},
+    "quadratic": {"conic"},
     "bounded": {"conic"},
     "within": {"conic", "bounded"},
     "inequalities": {"conic"},
@@ -19,7 +20,7 @@ _IMPLIES = {
     "fixed-trace": {"conic", "easy-sets"},
     "face": {"conic"},
 }
-_EXCLUSIVE = ({"linear", "least-squares"}, {"conic", "block-form", "composite"})
+_EXCLUSIVE = ({"linear", "least-squares", "quadratic"}, {"conic", "block-form", "composite"})
 _NEEDED_BY_BLOCK = {"box": "bounded", "inequality": "inequalities"}
 
 Truth = Mapping[str, bool]

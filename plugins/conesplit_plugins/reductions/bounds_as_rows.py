@@ -9,7 +9,7 @@ from conesplit.plugin import Array, Context, Iterate, is_standard, needs, requir
 from conesplit_plugins.reductions.common import Sides, coordinates_of, selection, vector_cones
 
 
-@needs("linear", "entries", "not within")
+@needs("not least-squares", "entries", "not within")
 def bounds_as_rows(context: Context, *, far: float = 1e15) -> "BoundsAsRows | None":
     """Each bound becomes a row with a nonnegative slack, and a fixed entry a row without one.
 
@@ -44,13 +44,13 @@ class BoundsAsRows:
         cones = [cone for cone in old.space.cones if not is_standard(cone, Free)]
         self.problem = Problem(
             cones + vector_cones(free.sum() - moved.sum(), moved.sum() + sides.open),
-            old.C @ P,
-            sparse.vstack([old.A @ P, sides.D @ P - slacks]),
-            np.append(old.b - old.A @ self._shift, sides.r - sides.D @ self._shift),
+            objective=old.objective.updated(C=old.objective.gradient(self._shift)).substituted(P),
+            A=sparse.vstack([old.A @ P, sides.D @ P - slacks]),
+            b=np.append(old.b - old.A @ self._shift, sides.r - sides.D @ self._shift),
             A_ineq=old.A_ineq @ P,
             limits=Box(*(x - old.A_ineq @ self._shift for x in attrs.astuple(old.limits))),
             maximise=old.maximise,
-            offset=old.reported(float(old.C @ self._shift)),
+            offset=old.reported(old.objective.value(self._shift, old.A_ineq @ self._shift)),
         )
 
     def forward(self, point: Iterate) -> Iterate:

@@ -11,7 +11,7 @@ from conesplit_plugins.reductions.common import Chain, widened
 from conesplit_plugins.reductions.copy_set import CopySet
 
 
-@needs("linear")
+@needs("conic", "not least-squares")
 def copy_box(context: Context, *, alpha: float = 1.0) -> Reduction | None:
     """X ∈ box becomes X = αV with αV ∈ box, so that cone and box act on separate coordinates.
 
@@ -44,9 +44,9 @@ class CopyBox:
         lower[copied], upper[copied] = -np.inf, np.inf
         self.problem = Problem(
             [*old.space.cones, Free(k)],
-            np.append(old.C, np.zeros(k)),
-            vstack([rows - self._overlap @ links, links]),
-            np.append(old.b, np.zeros(k)),
+            objective=old.objective.with_slacks(k, 0),
+            A=vstack([rows - self._overlap @ links, links]),
+            b=np.append(old.b, np.zeros(k)),
             A_ineq=widened(old.inequalities, k),
             limits=old.limits,
             box=Box(

@@ -14,7 +14,7 @@ _FAINTEST = 1e-32
 _WORK = 3_000_000
 
 
-@needs("linear", "entries", "not within")
+@needs("not least-squares", "entries", "not within")
 def equilibrate(
     context: Context, *, passes: int = 15, spread: float = 100.0
 ) -> "Equilibrate | None":

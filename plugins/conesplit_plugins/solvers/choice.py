@@ -48,7 +48,7 @@ def choose(
         entries = float(counts @ counts.astype(float))
         if m <= dense_rows and entries >= dense_share * m**2:
             return "cholesky"
-        if entries <= most_entries and _predicted_fill(operator.gram()) <= most_entries:
+        if entries <= most_entries and predicted_fill(operator.gram()) <= most_entries:
             return "sparse"
         return "pcg"
 
@@ -62,7 +62,7 @@ def _has_own_entries(A: Sparse) -> bool:
     return bool(own.min() > 1e-6 * np.abs(shared.data).max() ** 2)
 
 
-def _predicted_fill(gram: Sparse) -> float:
+def predicted_fill(gram: Sparse) -> float:
     """The size of the factor if dense rows go last and the rest are ordered to a narrow profile."""
     m, degrees = gram.shape[0], np.diff(gram.indptr)
     light = np.flatnonzero((degrees > 0) & (degrees <= max(16, 10 * np.median(degrees))))

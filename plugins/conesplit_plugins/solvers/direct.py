@@ -92,9 +92,14 @@ class SparseFactorisation(Direct):
     """SuperLU on A A*, with a symmetric fill-reducing order and no pivoting."""
 
     def factorise(self) -> Inverse:
-        return splu(
-            self._shifted_gram().tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        ).solve
+        return factorise_definite(self._shifted_gram())
+
+
+def factorise_definite(M: Sparse) -> Inverse:
+    """The inverse of a sparse positive definite matrix."""
+    return splu(
+        M.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    ).solve

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from conesplit import Box, testing
 from conesplit.testing.parts import check_kkt
 
-OPEN = {kind: testing.problems(kind) for kind in ("set", "set and bounds", "matrix-free")}
+KINDS = "set", "set and bounds", "matrix-free", "quadratic", "matrix-free quadratic"
+OPEN = {kind: testing.problems(kind) for kind in KINDS}
 
 
 @pytest.mark.parametrize("case", testing.cases("conesplit", problems=OPEN), ids=str)
