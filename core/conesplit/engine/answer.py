@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conesplit.engine.result import Result
+from conesplit.engine.result import UNFINISHED, Result
 from conesplit.engine.run import Measured, Run
 from conesplit.model.problem import Problem
 from conesplit.verify.certificates import Certificate
@@ -16,6 +16,9 @@ def snapshot(run: Run, measured: Measured, status: str, **more: Any) -> Result:
     form, point, residuals = run.context.form, measured.point, measured.residuals
     fields: dict[str, Any] = form.unpack(point)._asdict()
     fields |= {"objective": residuals.objective, "dual_objective": residuals.dual_objective}
+    if status in UNFINISHED:
+        fields["memo"] = run.stage.memo()
+        fields["memo"]["phases"] = np.flatnonzero([p.name in run.phases for p in run.spec.phases])
     return Result(
         status=status,
         eta=residuals.eta,

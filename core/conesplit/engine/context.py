@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from conesplit.algebra.arrays import Sparse
+from conesplit.algebra.arrays import Array, Sparse
 from conesplit.algebra.digests import operator_data
 from conesplit.algebra.operators import Operator
 from conesplit.engine.contracts import require_members, unmet
@@ -38,6 +38,8 @@ class Ledger:
     rays: list[Iterate] = attrs.Factory(list)
     resources: ExitStack = attrs.Factory(ExitStack)
     cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
+    # What the steps of an unfinished solve of this problem kept; a step removes what it uses.
+    memo: dict[str, Array] = attrs.Factory(dict)
 
     @property
     def seconds(self) -> float:

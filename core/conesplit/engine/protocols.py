@@ -15,7 +15,9 @@ class Step(Protocol):
     """Advances the state in place. Law: a KKT point is a fixed point.
 
     A step that ignores its start, as an interior-point method does, must reach one instead. One
-    that only minimises in the blocks, and never moves X, may set the attribute `holds_X`.
+    that only minimises in the blocks, and never moves X, may set the attribute `holds_X`. One
+    that cannot resume from the best point may have `memo()`, which gives named arrays; the solve
+    that resumes finds them in `context.ledger.memo`.
     """
 
     def start(self, state: State) -> None:

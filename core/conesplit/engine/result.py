@@ -14,6 +14,9 @@ from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate, Unpacked
 from conesplit.support.errors import require
 
+# The statuses of a solve that would have gone on.
+UNFINISHED = "iteration_limit", "time_limit", "interrupted"
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Result:
@@ -23,7 +26,8 @@ class Result:
     inequalities', so that A*y + S + Z = C for the minimisation form. `certificate` holds the ray
     behind `infeasible` (y, S0, Z0, …) or `unbounded` (X0, …). `variables` holds the blocks'
     variables of a general form, or as `within` a set's share of Z where bounds have one too.
-    `notes` pairs each choice made with its iteration.
+    `notes` pairs each choice made with its iteration. `memo` holds what the steps need in order to
+    resume a solve that was cut short.
     """
 
     status: str
@@ -44,6 +48,7 @@ class Result:
     y: Array = attrs.field(factory=lambda: np.zeros(0), repr=False)
     variables: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
     certificate: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
+    memo: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
     residuals: Mapping[str, float] = attrs.field(factory=dict, repr=False)
     timings: Mapping[str, float] = attrs.field(factory=dict, repr=False)
     counts: Mapping[str, int] = attrs.field(factory=dict, repr=False)

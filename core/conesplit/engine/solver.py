@@ -12,7 +12,7 @@ import numpy as np
 from conesplit.algebra.box import Box
 from conesplit.engine.answer import conclude
 from conesplit.engine.context import Context, Ledger
-from conesplit.engine.result import Result
+from conesplit.engine.result import UNFINISHED, Result
 from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.engine.storage import load_result, save_result
@@ -98,11 +98,15 @@ class Solver:
                 start = self._stored(checkpoint)
                 ledger.iteration, phase = start.iterations, start.phase
                 ledger.notes.append((start.iterations, "resumed from the checkpoint"))
+        if start and start.status in UNFINISHED and self.problem.has_fingerprint(start.fingerprint):
+            ledger.memo, phase = dict(start.memo), start.phase
         # A diverging method overflows; the run reports that as `stalled`.
         with ledger.resources, np.errstate(over="ignore", invalid="ignore"):
             run = Run(
                 Context(self.problem, self.settings, self.registry, self.spec, ledger), self.spec
             )
+            if start and start.method == self.spec.name and phase in run.phases:
+                _drop_spent_phases(run, phase)
             answer = run.execute(start.point(self.problem) if start else None, phase)
             if run.status == "unbounded":
                 _seek_feasible_point(run)
@@ -120,6 +124,14 @@ class Solver:
         if not self.problem.has_fingerprint(result.fingerprint):
             raise InputError("was saved for another problem", path)
         return result
+
+
+def _drop_spent_phases(run: Run, current: str) -> None:
+    """A solve in slices does not return to a phase that an earlier slice gave up."""
+    if (left := run.ledger.memo.pop("phases", None)) is not None:
+        for place, phase in enumerate(run.spec.phases):
+            if place not in left and phase.name != current:
+                run.phases.pop(phase.name, None)
 
 
 def _seek_feasible_point(run: Run) -> None:

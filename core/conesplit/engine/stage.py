@@ -1,5 +1,6 @@
 """A phase of a spec, built for one problem."""
 
+from conesplit.algebra.arrays import Array
 from conesplit.engine.context import Context
 from conesplit.engine.protocols import Step
 from conesplit.engine.state import State
@@ -35,6 +36,11 @@ class Stage:
         for step in self.steps:
             step.start(state)
         return state
+
+    def memo(self) -> dict[str, Array]:
+        """What the steps need in order to resume, beyond the best point."""
+        memos = (step.memo() for step in self.steps if hasattr(step, "memo"))
+        return {name: array for memo in memos for name, array in memo.items()}
 
     def point(self, state: State) -> Iterate:
         """A copy of the state as a point of the reduced problem."""

@@ -26,7 +26,7 @@ _SCALARS = {
     for field in attrs.fields(Result)
     if field.type in (str, int, float, bool, float | None)
 }
-_GROUPS = ("variables", "certificate")
+_GROUPS = ("variables", "certificate", "memo")
 _TABLES = {"residuals": float, "timings": float, "counts": int}
 
 

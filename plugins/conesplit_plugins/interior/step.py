@@ -31,6 +31,7 @@ _EXHAUSTED = 1e-22
 # An error in the equalities does not matter below this share of the tolerance. To justify a dearer
 # factorisation it must be that much larger again for each `_FREE_FLOPS` of its cost.
 _NEGLIGIBLE, _FREE_FLOPS = 1e-5, 5e7
+_MEMO = "X", "y", "S", "kappa", "progress", "rungs"
 
 
 class _Expired(Exception):
@@ -87,6 +88,25 @@ class InteriorPoint:
         X, S = size_X * self._layout.identity, size_S * self._layout.identity
         y = np.zeros(problem.b.size)
         self._point = Point(X, y, S, size_X * size_S, Scaling(self._layout, X, S))
+        if memo := self._context.ledger.memo:
+            # The memo of another method is for a problem that was reduced in another way.
+            with suppress(KeyError, TypeError, ValueError):
+                self._resume(*(memo.pop(name) for name in self.memo()))
+
+    def memo(self) -> dict[str, Array]:
+        """The latest iterate. The best one so far may be the start, or lie on the boundary."""
+        X, y, S, kappa, _ = self._point
+        parts = X, y, S, kappa, self._progress, len(self._ladder)
+        names = (f"{name}.{self._problem.fingerprint}" for name in _MEMO)
+        return dict(zip(names, map(np.asarray, parts), strict=True))
+
+    def _resume(self, *memo: Array) -> None:
+        X, y, S, kappa, progress, rungs = memo
+        X, y, S = (
+            new.reshape(np.shape(old)) for new, old in zip((X, y, S), self._point[:3], strict=True)
+        )
+        self._point = Point(X, y, S, float(kappa), Scaling(self._layout, X, S))
+        self._progress, self._ladder = [*map(float, progress)] or [1.0], self._ladder[-int(rungs) :]
 
     def advance(self, state: State) -> None:
         self._require_progress()
