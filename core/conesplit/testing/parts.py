@@ -69,7 +69,7 @@ def _check_optimal(block: ConicBlock, problem: Problem, w: Array, T: Array) -> N
     close(problem.adjoint(point) + point.S + point.Z, image, "`store` does not add up to B*w")
     close(block.adjoint(block.load(point)), image, "`load` does not undo `store`")
     if problem.anchor is not None:
-        return None
+        return
     terms = kkt_residuals(problem, point).terms
     # Blocks that cover several constraints may share the equalities between them.
     names = ["primal"] if block.covers == ("equality",) else list(block.covers)
