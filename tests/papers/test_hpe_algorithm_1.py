@@ -54,7 +54,12 @@ def test_algorithm_1(L_f, seed, theta):
 
 @pytest.mark.parametrize(
     ("overrides", "sigma_1", "sigma"),
-    [({}, 0.9, 0.9), ({"smooth": 0.4}, 0.4, 0.9), ({"relative": 0.7}, 0.7, 0.7)],
+    [
+        ({}, 0.9, 0.9),
+        ({"smooth": 0.4}, 0.4, 0.9),
+        ({"relative": 0.7}, 0.7, 0.7),
+        ({"relative": 0.95}, 0.9, 0.95),
+    ],
 )
 def test_the_default_method_with_a_fixed_theta(overrides, sigma_1, sigma):
     problem, data = example(1, 3.0)
@@ -85,6 +90,13 @@ def test_many_terms_each_with_its_own_theta(L_f, seed, scales):
     start = np.zeros(N), np.zeros((len(h), N))
     twin = paper.many_terms(grad_f, L_f, h_0, h, *start, scales, 0.9, 0.99)
     assert_follows(printed(problem, 1.0, thetas=scales), twin)
+
+
+def test_the_thetas_follow_the_order_of_the_others():
+    problem, (grad_f, L_f, h_0, *h) = example(9, terms=3)
+    twin = paper.many_terms(grad_f, L_f, h_0, h, np.zeros(N), np.zeros((2, N)), [2, 5], 0.9, 0.99)
+    for ours, theirs in paired(printed(problem, 1.0, others=["h3", "h2"], thetas=[5, 2]), twin):
+        assert_same(ours.X, theirs.xt)
 
 
 def test_a_single_term_has_no_second_block():

@@ -136,6 +136,11 @@ def test_a_bad_metric_is_refused(metric, cause):
         conesplit.solve(planted(0, equalities=2)[0], "dsa-bd-printed", overrides={"metric": metric})
 
 
+def test_least_squares_is_refused():
+    with pytest.raises(InputError, match="not for least squares"):
+        conesplit.solve(planted(0)[0].least_squares(), {"steps": ["standard-extragradient"]})
+
+
 @pytest.mark.parametrize(
     ("equalities", "options", "cause"),
     [
