@@ -1,13 +1,14 @@
-"""The nearest correlation matrix in the Frobenius norm."""
+"""The nearest correlation matrix in the Frobenius norm, with or without elementwise weights."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from conesplit import PSD, InputError, Problem
-from conesplit.plugin import Array, EasySets, Instance, Structure, pack_bounds, require
+from conesplit import PSD, InputError, Problem, Space
+from conesplit.plugin import Array, Instance, Structure, pack_bounds, require
 from conesplit_problems.checks import marked_pairs, real_array, symmetric
 from conesplit_problems.matrices import read_matrix
 from conesplit_problems.rounding import normalised
@@ -24,6 +25,7 @@ class NearestCorrelation(Instance):
 
     A bound is a number or a matrix, with NaN where there is none. Entries that are nonzero in
     `fixed` keep G's value instead. The problem's variable is X = R − floor·I, and an answer is R.
+    With a symmetric nonnegative matrix H of `weights`, the objective is ½‖H ∘ (R − G)‖².
     """
 
     def __init__(
@@ -34,9 +36,11 @@ class NearestCorrelation(Instance):
         lower: Any = None,
         upper: Any = None,
         floor: float = 0.0,
+        weights: Any = None,
     ) -> None:
         self.G = symmetric(G, "the matrix")
         n, level = len(self.G), real_array(floor, "floor")
+        self.weights = None if weights is None else _weights(weights, n)
         require(level.ndim == 0 and 0 <= level < 1, f"floor must be in [0, 1), not {floor!r}")
         self.floor, kept = float(level), marked_pairs(fixed, n, "fixed")
         self.lower: Array = np.where(kept, self.G, -_upper_bounds(lower, -1, n, "lower"))
@@ -49,19 +53,24 @@ class NearestCorrelation(Instance):
     def relax(self) -> Problem:
         cone = PSD(n := len(self.G))
         diagonal = np.full(n, 1 - self.floor)
-        problem = Problem(
-            [cone],
-            np.zeros(cone.dimension),
-            diagonal_rows(cone),
-            diagonal,
-            G=cone.pack(self.lift(self.G)[0]),
-            g=np.zeros(0),
-            structure=Structure(float(diagonal.sum()), easy_sets=EasySets(np.arange(n))),
+        space = Space([cone])
+        return Problem(
+            space,
+            A=diagonal_rows(cone),
+            b=diagonal,
+            box=pack_bounds(space, self.lower, self.upper),
+            structure=Structure(float(diagonal.sum())),
             instance=self,
+            **self._objective(cone),
         )
-        return problem.replace(
-            box=pack_bounds(problem.space, self.lower, self.upper), instance=self
-        )
+
+    def _objective(self, cone: PSD) -> dict[str, Any]:
+        """The arguments of `Problem` that state the objective."""
+        target = cone.pack(self.lift(self.G)[0])
+        if self.weights is None:
+            return {"G": target, "g": np.zeros(0)}
+        q = self.weights[np.triu_indices(cone.size)] ** 2
+        return {"C": -q * target, "Q": sparse.diags_array(q), "offset": float(q @ target**2 / 2)}
 
     def round(self, X: Sequence[Array]) -> Array | None:
         """X shifted into the cone and scaled to the diagonal, then brought within the bounds."""
@@ -86,10 +95,18 @@ class NearestCorrelation(Instance):
         return R if np.abs(clipped - R).max() <= _STRAY else None
 
     def cost(self, answer: Array) -> float:
-        return float(((answer - self.G) ** 2).sum() / 2)
+        weights = 1.0 if self.weights is None else self.weights
+        return float(((weights * (answer - self.G)) ** 2).sum() / 2)
 
     def lift(self, answer: Array) -> Sequence[Array]:
         return [answer - self.floor * np.eye(len(answer))]
+
+
+def _weights(weights: Any, n: int) -> Array:
+    H = symmetric(weights, "weights")
+    require(len(H) == n, f"weights must have order {n}, not {len(H)}")
+    require(H.min() >= 0, f"weights must not be negative, as {H.min():g} is")
+    return H
 
 
 def _upper_bounds(bound: Any, sign: int, n: int, name: str) -> Array:
@@ -104,7 +121,8 @@ class NearestCorrelationClass:
     """The correlation matrix nearest to the matrix in a CSV, `.npy` or Matrix Market file.
 
     `floor` is the least eigenvalue allowed. `fixed` names a file whose nonzeros mark the entries to
-    keep. `lower` and `upper` are numbers, or name files with a bound for each entry.
+    keep. `lower` and `upper` are numbers, or name files with a bound for each entry. `weights`
+    names a file with a factor for each entry's error.
     """
 
     def __init__(
@@ -114,8 +132,10 @@ class NearestCorrelationClass:
         fixed: Path | None = None,
         lower: float | Path | None = None,
         upper: float | Path | None = None,
+        weights: Path | None = None,
     ) -> None:
-        self.floor, self.given = floor, {"fixed": fixed, "lower": lower, "upper": upper}
+        self.floor = floor
+        self.given = {"fixed": fixed, "lower": lower, "upper": upper, "weights": weights}
 
     def read(self, path: Path) -> NearestCorrelation:
         more = {name: _loaded(value) for name, value in self.given.items()}
@@ -125,6 +145,7 @@ class NearestCorrelationClass:
         G = np.random.default_rng(0).uniform(-0.5, 0.5, (5, 5))
         yield NearestCorrelation(G + G.T)
         yield NearestCorrelation(G + G.T, fixed=np.eye(5, k=4), lower=-0.4, floor=0.05)
+        yield NearestCorrelation(G + G.T, weights=np.abs(G + G.T), floor=0.05)
 
 
 def _loaded(value: Any) -> Any:

@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -82,3 +83,38 @@ def test_options_may_name_files(tmp_path):
     (tmp_path / "upper.txt").write_text("1 1 1\n1 x 1\n1 1 1\n")
     with pytest.raises(conesplit.InputError, match=r"upper\.txt, line 2: column 2"):
         conesplit.read(tmp_path / "G.csv", "nearest-correlation", params)
+
+
+def test_weights_agree_with_clarabel():
+    rng = np.random.default_rng(2)
+    G, H = rng.uniform(-0.5, 0.5, (7, 7)), np.triu(10 ** rng.uniform(-1, 1, (7, 7)))
+    G, H = G + G.T, H + H.T
+    H[0, 1] = H[1, 0] = 0
+    R = cp.Variable((7, 7), symmetric=True)
+    rows = [R >> 0.1 * np.eye(7), cp.diag(R) == 1, R >= -0.4]
+    cost = cp.sum_squares(cp.multiply(H, R - G)) / 2
+    optimum = cp.Problem(cp.Minimize(cost), rows).solve(cp.CLARABEL)
+    result = conesplit.solve(NearestCorrelation(G, weights=H, floor=0.1, lower=-0.4))
+    assert result.status == "solved"
+    assert_correlation(result.rounded, 0.1)
+    assert result.bound <= result.rounded_objective
+    found = result.objective, result.bound, result.rounded_objective
+    assert found == pytest.approx([optimum] * 3, rel=1e-4)
+
+
+def test_weights_of_many_magnitudes_take_few_iterations():
+    rng = np.random.default_rng(0)
+    G, H = rng.uniform(-0.5, 0.5, (60, 60)), np.triu(10 ** rng.uniform(-2, 2, (60, 60)))
+    result = conesplit.solve(NearestCorrelation(G + G.T, weights=H + H.T), max_iterations=400)
+    assert result.status == "solved"
+
+
+def test_weights_come_from_a_file_and_are_checked(tmp_path):
+    np.save(tmp_path / "G.npy", PATH)
+    np.save(tmp_path / "H.npy", PATH)
+    params = {"weights": str(tmp_path / "H.npy")}
+    R = conesplit.solve(conesplit.read(tmp_path / "G.npy", "nearest-correlation", params)).rounded
+    assert np.allclose(R, 1, atol=0.02)
+    for weights, message in (-PATH, "negative"), (np.eye(2), "order 3"), (np.tri(3), "symmetric"):
+        with pytest.raises(conesplit.InputError, match=message):
+            NearestCorrelation(PATH, weights=weights)
