@@ -38,12 +38,13 @@ def _cycle(sweeps: Sequence[Entry]) -> list[str]:
 
 
 def _linear_blocks(reductions: Sequence[Entry], objective: str) -> set[str]:
-    """The blocks that are sure to be linear, on a problem with that objective."""
+    """The blocks that are sure to be linear or quadratic, on a problem with that objective."""
     others = {"linear", "least-squares", "quadratic"} - {objective}
     sure = {"conic", objective, "inequalities", *(f"not {other}" for other in others)}
     uses = {r.use for r in _enabled(reductions) if sure.issuperset(r.when)}
     made_by = {"inequality": "slacks", "h": "three-blocks"}
-    return {"equality"} | {block for block, reduction in made_by.items() if reduction in uses}
+    made = {block for block, reduction in made_by.items() if reduction in uses}
+    return {"equality", "quadratic"} | made
 
 
 def _is_proximal_step(cycle: Sequence[str], linear: Collection[str]) -> bool:
