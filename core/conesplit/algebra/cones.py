@@ -131,6 +131,11 @@ class PSD(Cone):
         low, high = np.minimum(i, j).astype(np.intp), np.maximum(i, j)
         return low * (2 * self.size - low - 1) // 2 + high
 
+    def entries(self) -> tuple[Array, Array]:
+        """The row and the column of each packed coordinate."""
+        i, j = np.triu_indices(self.size)
+        return i, j
+
     @cached_property
     def weights(self) -> Array:
         """What each entry of the upper triangle is multiplied by: 1 on the diagonal, else √2."""
@@ -177,6 +182,10 @@ class Hermitian(PSD):
     @property
     def dimension(self) -> int:
         return int(self.size) ** 2
+
+    def entries(self) -> tuple[Array, Array]:
+        i, j = np.triu_indices(self.size)
+        return np.append(i, i[i < j]), np.append(j, j[i < j])
 
     def imaginary_index(self, i: Array | int, j: Array | int) -> Array:
         """The packed position of the imaginary part of entry (i, j), for i < j."""

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
-from conesplit.algebra.cones import Cone, identity, is_batched, is_standard, project_rows
+from conesplit.algebra.cones import PSD, Cone, identity, is_batched, is_standard, project_rows
 from conesplit.algebra.foreign import parameters
 from conesplit.support.errors import require
 from conesplit.support.memory import require_memory
@@ -48,6 +48,27 @@ class Space:
         for cone, where in self:
             found.setdefault(_batch_key(cone), []).append((cone, where.start))
         return [_batch(*zip(*blocks, strict=True)) for blocks in found.values()]
+
+    @cached_property
+    def diagonals(self) -> Array:
+        """For each entry (i, j) of a PSD block, the coordinates of (i, i) and (j, j), as rows.
+
+        Any other coordinate has itself, twice.
+        """
+        found = np.tile(np.arange(self.dimension), (2, 1))
+        for cone, where in self.groups:
+            if is_standard(cone, PSD):
+                found[:, where] = (
+                    where[:, :1] + cone.index(*[np.array(cone.entries())] * 2)[:, None]
+                )
+        return found
+
+    def mask(self, kind: type[Cone]) -> Array:
+        """The coordinates that belong to built-in cones of one kind."""
+        mask = np.zeros(self.dimension, dtype=bool)
+        for cone, where in self.groups:
+            mask[where] = is_standard(cone, kind)
+        return mask
 
     def pack(self, blocks: Sequence[Array]) -> Array:
         pairs = zip(self.cones, blocks, strict=True)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from conesplit.engine.explanation import refutation
+from conesplit.engine.record import Measured
 from conesplit.engine.result import UNFINISHED, Result
-from conesplit.engine.run import Measured, Run
+from conesplit.engine.run import Run
 from conesplit.model.problem import Problem
 from conesplit.verify.certificates import Certificate
 
@@ -41,11 +43,17 @@ def snapshot(run: Run, measured: Measured, status: str, **more: Any) -> Result:
 def conclude(run: Run, measured: Measured) -> Result:
     """The result of a run that has stopped."""
     more, began = {}, run.ledger.seconds
-    if run.certificate:
-        more = _refutation(run.context.problem, run.certificate)
-    elif measured.point.is_finite():
-        more = run.judge.appraise(measured.point, run.settings.tol)._asdict()
-        run.ledger.timings["rounding"] = run.ledger.seconds - began
+    if certificate := run.certificate:
+        more = _refutation(run.context.problem, certificate)
+        notes = refutation(run.context.problem, certificate)
+    else:
+        notes = run.explain(measured)
+        if measured.point.is_finite():
+            more = run.appraise(measured)._asdict()
+            notes += filter(None, [more.pop("doubt")])
+            run.ledger.timings["rounding"] = run.ledger.seconds - began
+    for note in notes:
+        run.context.note(note)
     return snapshot(run, measured, str(run.status), **more)
 
 

@@ -56,6 +56,8 @@ class Context:
     spec: Spec | None = None
     ledger: Ledger = attrs.Factory(Ledger)
     reductions: tuple[Reduction, ...] = ()
+    # The point of the user's problem from which a later phase is about to start, if any.
+    start: Iterate | None = None
     blocks: dict[str, Block] = attrs.field(factory=dict, init=False)
 
     @property

@@ -1,8 +1,9 @@
 """The one driver loop, and the view of it that controls get."""
 
-import math
+import copy
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -10,29 +11,19 @@ import attrs
 import numpy as np
 
 from conesplit.engine.context import Context
+from conesplit.engine.explanation import explanation
+from conesplit.engine.record import Measured, Record
 from conesplit.engine.settings import Progress
 from conesplit.engine.stage import Stage
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.specs.spec import Spec
 from conesplit.support.errors import require, unknown
+from conesplit.verify.appraisal import Appraisal
 from conesplit.verify.certificates import Certificate
 from conesplit.verify.judge import judge_of
+from conesplit.verify.standard import Standard
 
 _UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
-# The unitless residual may be this many times the tolerance, so that it binds only on tiny data.
-_UNITLESS_SLACK = 100
-
-
-@attrs.frozen(eq=False)
-class Measured:
-    """A point of the user's problem. `merit` is at most 1 when it meets both tolerances."""
-
-    point: Iterate
-    residuals: Residuals
-    merit: float
-    iteration: int
-    # Gives the point by way of the reductions' `recover`, if any has one.
-    recover: Callable[[], Iterate] | None = None
 
 
 class Run:
@@ -41,13 +32,14 @@ class Run:
     def __init__(self, context: Context, spec: Spec) -> None:
         self.context, self.spec = context, spec
         self.settings, self.ledger = context.settings, context.ledger
-        self.judge = judge_of(context.form, rescaled=spec.residual == "rescaled")
-        self.status: str | None = None
-        self.certificate: Certificate | None = None
+        self._record = Record(
+            judge_of(context.form, rescaled=spec.residual == "rescaled"),
+            Standard(self.settings.tol, self.settings.allowed_gap, spec.claim == "eta"),
+        )
+        self._stopped: str | None = None
         self.history: list[Progress] = []
         self.best: Measured | None = None
         self.latest: Measured | None = None
-        self._verified: Measured | None = None
         self._next: tuple[str, Iterate | None] | None = None
         self._controls: list[Control] = context.build_all(spec.controls)
         self._reduced = reduced = context.reduced(spec.reductions)
@@ -62,6 +54,58 @@ class Run:
     def iteration(self) -> int:
         return self.ledger.iteration
 
+    @property
+    def standard(self) -> Standard:
+        """What a point must meet to be `solved`."""
+        return self._record.standard
+
+    @property
+    def flawed(self) -> Measured | None:
+        """The latest point that met η, and failed only at some constraint's own scale."""
+        return self._record.flawed
+
+    @property
+    def status(self) -> str | None:
+        """How the run has ended, or None while it goes on. Assigning to it can claim nothing."""
+        return self._record.claim or self._stopped
+
+    @status.setter
+    def status(self, status: str | None) -> None:
+        if status is None or status in _UNPROVEN:
+            self._stopped = status
+            return
+        warnings.warn(
+            f"a control cannot make the status {status!r}: it may `stop` the run, or ask the "
+            "driver to `verify` the point or to `prove` a ray",
+            stacklevel=2,
+        )
+        if status == "solved":
+            self.verify()
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """A copy of the verified ray, if there is one. One that is assigned is verified first."""
+        return copy.deepcopy(self._record.certificate)
+
+    @certificate.setter
+    def certificate(self, certificate: Certificate | None) -> None:
+        if certificate:
+            self.prove(certificate.ray)
+
+    def appraise(self, answer: Measured) -> Appraisal:
+        """The answer rounded, and the best valid bound. That of a solution is as good as any."""
+        seen = () if self.status == "solved" else (self._record.promising, self.latest)
+        others = [m.point for m in seen if m and m.iteration != answer.iteration]
+        finite = [point for point in others if point.is_finite()]
+        return self._record.judge.appraise(answer.point, finite, self.standard.tol)
+
+    def explain(self, answer: Measured) -> list[str]:
+        """What the user should know of how the run ended."""
+        record = self._record
+        return explanation(
+            str(self.status), record.judge, record.standard, self.context.form, answer
+        )
+
     def execute(self, start: Iterate | None, phase: str | None = None) -> Measured:
         """Iterate until a control stops the run, and return the answer with exact residuals."""
         self._enter(phase if phase in self.phases else next(iter(self.phases)), start)
@@ -71,16 +115,12 @@ class Run:
         while self.status is None:
             try:
                 self._iterate()
+                self._enforce_limits()
                 if self._next and self.status is None:
                     self._enter(*self._next)
             except KeyboardInterrupt:
                 self.stop("interrupted")
-        if self.status == "solved" and self._verified:
-            return self._verified
-        answer = self._exact(self._best())
-        if answer.merit <= 1 and self.certificate is None:
-            self.status = "solved"
-        return answer
+        return self._record.solution or self._exact(self._best())
 
     def _iterate(self) -> None:
         while self.ledger.rays:
@@ -103,9 +143,15 @@ class Run:
         timings[self.stage.name] += stepped - began
         timings["controls"] += clock() - stepped - (timings["residuals"] - checking)
 
+    def _enforce_limits(self) -> None:
+        """Whatever the controls, a run obeys its time limit and an interrupt."""
+        if self.status is None and self.context.expired():
+            self.measure()
+            self.stop("interrupted" if self.context.interrupted() else "time_limit")
+
     def _enter(self, name: str, start: Iterate | None) -> None:
         if name not in self._stages:
-            self._stages[name] = Stage(self.phases[name], self._reduced)
+            self._stages[name] = Stage(self.phases[name], attrs.evolve(self._reduced, start=start))
         stage = self._stages[name]
         self.stage, self._next, self.entered = stage, None, self.iteration
         self.state = stage.enter(start, self.spec.sigma)
@@ -124,7 +170,7 @@ class Run:
         if self.latest and self.latest.iteration == self.iteration:
             return self.latest
         with self._timed("residuals"):
-            now = self._assess(point, self.iteration, exact=False) if point else self._estimate()
+            now = self._record.estimate(point, self.iteration) if point else self._estimate()
         self.latest = now
         if self.best is None or now.merit < self.best.merit:
             self.best = now
@@ -138,26 +184,24 @@ class Run:
     def verify(self) -> Measured:
         """The current point with exact residuals. If they meet the tolerances, it is `solved`."""
         now = self.measure()
-        self._verified = self._exact(now)
-        if self.best is now:
-            self.best = self._verified
-        if self._verified.merit <= 1:
-            self.status = "solved"
-        return self._verified
+        exact = self._exact(now)
+        if self.best is now or (exact is self.flawed and self.best and self.best.flaw is None):
+            self.best = exact
+        if exact.flaw and exact.flaw.lasting and exact.merit > 1:
+            self.best = exact
+            self.stop("stalled")
+        return exact
 
     def prove(self, ray: Iterate) -> bool:
         """End the run if a ray of the user's problem shows it infeasible or unbounded."""
         with self._timed("residuals"):
-            self.certificate = self.judge.certify(ray)
-        if self.certificate:
-            self.status = self.certificate.status
-        return self.certificate is not None
+            return self._record.prove(ray)
 
     def stop(self, status: str) -> None:
         """End the run with a status that claims nothing about the problem."""
         if status not in _UNPROVEN:
             raise unknown("reason to stop", status, _UNPROVEN)
-        self.status = self.status or status
+        self._stopped = self._stopped or status
 
     def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
         """Go on in another phase, from the current point or, if `fresh`, from zero."""
@@ -171,9 +215,10 @@ class Run:
         names = list(self.phases)
         place = names.index(self.stage.name)
         del self.phases[self.stage.name]
-        if self._exact(self._best()).merit <= 1:
-            self.stop("stalled")  # the final verification makes this `solved`
-        elif self.phases:
+        self.best = self._exact(self._best())
+        if self.status:
+            return
+        if self.phases:
             self._next = names[(place + 1) % len(names)], self._best().point
             self.context.note(f"switching to {self._next[0]}: {reason}")
         else:
@@ -182,7 +227,7 @@ class Run:
 
     def _estimate(self) -> Measured:
         context, reduced = self.stage.context, self.stage.point(self.state)
-        estimate = self._assess(context.backward(reduced), self.iteration, exact=False)
+        estimate = self._record.estimate(context.backward(reduced), self.iteration)
         if any(hasattr(reduction, "recover") for reduction in context.reductions):
             return attrs.evolve(estimate, recover=lambda: context.recover(reduced))
         return estimate
@@ -190,25 +235,11 @@ class Run:
     def _exact(self, measured: Measured) -> Measured:
         self.ledger.counts["verifications"] += 1
         with self._timed("residuals"):
-            point = measured.point
-            if point.is_finite():
-                point = self.judge.settled(measured.recover() if measured.recover else point)
-            return self._assess(point, measured.iteration, exact=True)
-
-    def _assess(self, point: Iterate, iteration: int, *, exact: bool) -> Measured:
-        if point.is_finite():
-            residuals = self.judge.residuals(point, exact=exact)
-        else:
-            residuals = Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)
-        gap = math.inf if math.isnan(residuals.gap) else residuals.gap / self.settings.allowed_gap
-        eta = residuals.eta / self.settings.tol
-        return Measured(point, residuals, max(eta, gap, self.guard(residuals)), iteration)
+            return self._record.verify(measured)
 
     def guard(self, residuals: Residuals) -> float:
         """Above 1 while η is small only because the data are."""
-        return residuals.unitless / max(
-            _UNITLESS_SLACK * self.settings.tol, self.settings.allowed_gap
-        )
+        return self.standard.unitless_excess(residuals)
 
     @contextmanager
     def _timed(self, label: str) -> Iterator[None]:

@@ -56,6 +56,7 @@ class Solver:
         self.settings = Settings(**check_options(Settings, settings, "solve"))
         self._cache: dict[tuple[str, bytes], Any] = {}
         self._last: Result | None = None
+        self._has_run = False
 
     def update(
         self,
@@ -94,7 +95,7 @@ class Solver:
             start = warm_start if isinstance(warm_start, Result) else self._stored(warm_start)
         if checkpoint is not None:
             require_writable(checkpoint)
-            if self._last is None and Path(checkpoint).exists():
+            if not self._has_run and Path(checkpoint).exists():
                 start = self._stored(checkpoint)
                 ledger.iteration, phase = start.iterations, start.phase
                 ledger.notes.append((start.iterations, "resumed from the checkpoint"))
@@ -111,7 +112,7 @@ class Solver:
             if run.status == "unbounded":
                 _seek_feasible_point(run)
             result = conclude(run, answer)
-        self._last = None if result.certificate else result
+        self._last, self._has_run = None if result.certificate else result, True
         if checkpoint is not None:
             try:
                 save_result(result, checkpoint)
@@ -146,7 +147,7 @@ def _seek_feasible_point(run: Run) -> None:
     )
     search.execute(None)
     if search.status == "infeasible":
-        run.status, run.certificate = search.status, search.certificate
+        run.certificate = search.certificate
     elif search.status != "solved":
         run.context.note("no feasible point was found: the problem is unbounded if it has one")
 

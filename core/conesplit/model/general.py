@@ -1,14 +1,18 @@
 """The two general forms that the methods really solve, for stating with blocks of one's own."""
 
+import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
+from conesplit.algebra.digests import action, digest
 from conesplit.model.blocks import Block
 from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate, Unpacked
@@ -71,12 +75,31 @@ class GeneralForm(Form):
         )
         return Iterate(arrays.X[0], variables=arrays.variables)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
-        return ""
+        """A digest of the action of the gradient and of each block."""
+        parts = [self.c, *_repeatable(self.gradient, self.c.size)]
+        for block in self.blocks.values():
+            parts.append(action(block.adjoint, block.size))
+            parts += _repeatable(functools.partial(_moved, block), self.c.size)
+        return digest(" ".join(self.blocks), parts)
 
     def has_fingerprint(self, stored: str) -> bool:
-        return True
+        """Release 0.1 stored none for these forms."""
+        return not stored or stored == self.fingerprint
+
+
+def _moved(block: Block, T: Array) -> Array:
+    block.minimise(np.zeros(block.size), T, 1.0)
+    return T
+
+
+def _repeatable(function: Callable[[Array], Array], size: int) -> list[Array]:
+    """A function's action, unless it is random or has a memory, or cannot take such arguments."""
+    with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+        first, second = action(function, size), action(function, size)
+        return [first] if np.array_equal(first, second) else []
+    return []
 
 
 @attrs.frozen(eq=False)

@@ -64,6 +64,10 @@ class Objective(ABC):
         """The linear cost once the origin is moved to X, for an objective without an `anchor`."""
         return self.C
 
+    def gradient_sizes(self, sizes: Array) -> Array:
+        """The size of the terms of each entry of `gradient`, if X has entries of these sizes."""
+        return np.abs(self.C)
+
     @abstractmethod
     def units(self, size_b: float, reach: float) -> tuple[float, float]:
         """The likely sizes of X and of the multipliers, given those of b and of the bounds."""

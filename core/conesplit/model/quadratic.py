@@ -12,7 +12,7 @@ from conesplit.algebra.arrays import Array, Sparse, norm, real_vector
 from conesplit.algebra.definite import is_semidefinite, is_symmetric
 from conesplit.algebra.digests import operator_data
 from conesplit.algebra.operators import Operator, as_operator, is_operator
-from conesplit.algebra.probing import checked_image, row_norms
+from conesplit.algebra.probing import checked_image, row_norms, term_sizes
 from conesplit.model.objectives import Linear, Objective
 from conesplit.model.rows import as_rows
 from conesplit.support.errors import require
@@ -48,6 +48,9 @@ class Quadratic(Objective):
     def curvature(self) -> float:
         """The root mean square of the eigenvalues of Q."""
         return norm(row_norms(self.Q)) / self.C.size**0.5
+
+    def gradient_sizes(self, sizes: Array) -> Array:
+        return np.abs(self.C) + term_sizes(as_operator(self.Q), sizes)
 
     def value(self, X: Array, s: Array) -> float:
         return float((self.C + self.Q @ X / 2) @ X)

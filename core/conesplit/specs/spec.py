@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 # Options with these names hold components of their own.
 _NESTED = {"steps": "step", "projector": "projector", "linear_solver": "linear_solver"}
 _PHASE_KEYS = ("name", "when", "reductions", "steps", "controls")
-_KEYS = ("format_version", "description", "residual", "sigma", "blocks", "phases")
+_KEYS = ("format_version", "description", "residual", "claim", "sigma", "blocks", "phases")
 
 
 @attrs.frozen
@@ -61,6 +61,7 @@ class Spec:
     reductions: tuple[Entry, ...]
     controls: tuple[Entry, ...]
     phases: tuple[Phase, ...]
+    claim: str = "strict"
 
     def to_table(self) -> dict[str, Any]:
         """The spec as TOML data, from which `load_spec` gives it back."""
@@ -151,6 +152,7 @@ def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
         # The standard controls come first, so that they see each iterate as the steps left it.
         (*first, *(control for control in controls if control.use not in standard)),
         phases,
+        convert(table.get("claim", "strict"), Literal["strict", "eta"], "claim"),
     )
 
 

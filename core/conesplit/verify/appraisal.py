@@ -1,35 +1,59 @@
 """A rounded answer, and whether a valid bound proves it optimal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from conesplit.algebra.arrays import Array
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
 
+# A cost may pass a valid bound by this share, through the rounding of its own sum.
+_ROUNDING = 1e-12
+
 
 class Appraisal(NamedTuple):
-    """The fields of a `Result` that make an answer usable, in the original problem's units."""
+    """The fields of a `Result` that make an answer usable, in the original problem's units.
+
+    `doubt` says why they cannot all be right, if that is so.
+    """
 
     bound: float | None = None
     rounded: Array | None = None
     rounded_objective: float | None = None
     proven_optimal: bool = False
+    doubt: str = ""
 
 
 def appraise(
-    problem: Problem, point: Iterate, safe_bound: Callable[[Iterate], float | None], tol: float
+    problem: Problem,
+    point: Iterate,
+    others: Sequence[Iterate],
+    safe_bound: Callable[[Iterate], float | None],
+    tol: float,
 ) -> Appraisal:
     instance, unpack = problem.instance, problem.space.unpack
+    dual = instance is not None and instance.dual
+    sign = -1 if problem.maximise != dual else 1
+    bounds = [
+        instance.bound(unpack(each.X)) if instance and dual else safe_bound(each)
+        for each in (point, *others)
+    ]
+    bound = max((b for b in bounds if b is not None), key=lambda b: sign * b, default=None)
     if instance is None:
-        return Appraisal(safe_bound(point))
-    bound = instance.bound(unpack(point.X)) if instance.dual else safe_bound(point)
+        return Appraisal(bound)
     bound = None if bound is None else instance.value(bound)
-    rounded = instance.round(unpack(point.S if instance.dual else point.X))
+    rounded = instance.round(unpack(point.S if dual else point.X))
     if rounded is None:
         return Appraisal(bound)
-    cost, proven = float(instance.cost(rounded)), False
-    if bound is not None:
-        room = bound - cost if problem.maximise != instance.dual else cost - bound
-        proven = room < 1 if instance.integral else room <= tol * abs(cost)
-    return Appraisal(bound, rounded, cost, proven)
+    cost = float(instance.cost(rounded))
+    if bound is None:
+        return Appraisal(None, rounded, cost)
+    if (room := sign * (cost - bound)) < -_ROUNDING * (abs(cost) + abs(bound)):
+        doubt = (
+            f"the bound {bound:.10g} lies beyond the rounded answer's cost {cost:.10g}, so one of "
+            "them is wrong: check the problem class's relaxation, structure, `round` and `cost`"
+        )
+        return Appraisal(bound, rounded, cost, doubt=doubt)
+    return Appraisal(
+        bound, rounded, cost, room < 1 if instance.integral else room <= tol * abs(cost)
+    )

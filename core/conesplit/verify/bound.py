@@ -28,6 +28,9 @@ def linear_bound(problem: Problem, point: Iterate) -> float | None:
         return None
     y_ineq = problem.limits.multipliers.project(point.y_ineq)
     point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
+    if (face := problem.structure.face) and (e := face.exposing) is not None:
+        # On the face this part of y does nothing, and its size would only widen the margin.
+        point.y = point.y - (point.y @ e) / (e @ e) * e
     slack = problem.space.unpack(problem.C - problem.adjoint(point) - point.Z)
     value = dual_value(problem, point) + _least_product(problem, slack, trace)
     return _reported(problem, value - _margin(problem, point, trace, norm(problem.C)))

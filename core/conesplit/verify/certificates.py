@@ -14,7 +14,7 @@ import numpy as np
 
 from conesplit.algebra.arrays import Array, norm
 from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative, is_standard
-from conesplit.algebra.probing import row_norms, term_sizes
+from conesplit.algebra.probing import row_lengths, row_norms, term_sizes
 from conesplit.algebra.space import distance
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
@@ -52,18 +52,23 @@ def certify(problem: Problem, ray: Iterate) -> Certificate | None:
 def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
     sets, limits = problem.sets, problem.limits
     lengths, lengths_ineq = row_norms(problem.A), row_norms(problem.A_ineq)
-    # Every feasible X has ‖X‖ ≥ size, and dist(S, K*)·‖X‖ is at least the dual objective.
-    size = max(
-        _largest(problem.b, lengths),
-        _largest(limits.project(np.zeros_like(lengths_ineq)), lengths_ineq),
-        norm(sets.project(np.zeros_like(ray.Z))),
-    )
     Z, W = sets.split(ray)
+    # Each constraint alone keeps every feasible X this far from zero.
+    distances = np.concatenate(
+        [
+            np.abs(problem.b) / problem.row_lengths,
+            np.abs(limits.project(np.zeros_like(lengths_ineq))) / row_lengths(problem.A_ineq),
+        ]
+    )
+    nearest = sets.project(np.zeros_like(ray.Z))
     weights = np.concatenate([lengths, lengths_ineq, np.ones(Z.size + W.size)])
     whole = np.concatenate([ray.y, limits.multipliers.project(ray.y_ineq), Z, W])
     for multipliers in _cleanings(whole, weights):
         proof = _completed(problem, multipliers)
         value = dual_value(problem, proof)
+        # A proof speaks only of the constraints that it uses, and dist(S, K*)·‖X‖ ≥ its value.
+        used = (multipliers * weights)[: distances.size] != 0
+        size = max(distances[used].max(initial=0.0), norm(nearest[proof.Z != 0]))
         if (
             value > _ROUNDING * size * (np.abs(multipliers) @ weights)
             and value > TOLERANCE * (np.abs(problem.b) @ np.abs(proof.y))
@@ -105,10 +110,10 @@ def _unbounded(problem: Problem, direction: Array) -> Certificate | None:
         # No finite test shows that a set has a direction of recession, so none is relied on.
         direction = direction.copy()
         direction[within.coordinates] = 0.0
-    A, A_ineq, size = problem.A, problem.A_ineq, norm(problem.C)
+    A, A_ineq = problem.A, problem.A_ineq
     lengths = np.append(row_norms(A), row_norms(A_ineq))
     for X in _cleanings(direction, np.ones_like(direction)):
-        descent = -float(problem.C @ X)
+        descent, size = -float(problem.C @ X), norm(problem.C[X != 0])
         escape = np.append(A @ X, problem.limits.multipliers.project(-(A_ineq @ X)))
         if (
             descent > _ROUNDING * size * norm(X)

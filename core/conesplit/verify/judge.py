@@ -3,7 +3,11 @@
 A form does not grade itself, so that all that a claim rests on is in this package.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import ClassVar
 
 import attrs
 
@@ -18,14 +22,23 @@ from conesplit.support.errors import InputError
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.bound import least_squares_bound, linear_bound
 from conesplit.verify.certificates import Certificate, certify
-from conesplit.verify.general import general_residuals
-from conesplit.verify.least_squares import least_squares_residuals, nearest_point
+from conesplit.verify.flaws import Flaw, primal_flaw, smooth_flaws
+from conesplit.verify.general import expansion_flaws, general_residuals
+from conesplit.verify.least_squares import (
+    least_squares_gap_flaw,
+    least_squares_residuals,
+    nearest_point,
+)
 from conesplit.verify.quadratic import quadratic_bound, quadratic_residuals
 from conesplit.verify.residuals import linear_residuals
+from conesplit.verify.scales import Constraints
 
 
 class Judge(ABC):
     """The residuals, certificates and bounds of one problem, on its own data."""
+
+    # What `solved` rests on beyond the data, if anything.
+    caveat: ClassVar[str] = ""
 
     @abstractmethod
     def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
@@ -35,6 +48,12 @@ class Judge(ABC):
         from it.
         """
 
+    @abstractmethod
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        """What η could hide at a point, given its exact residuals."""
+
     def settled(self, point: Iterate) -> Iterate:
         """The point as it is to be verified and returned."""
         return point
@@ -43,22 +62,45 @@ class Judge(ABC):
         """The certificate that a ray amounts to, if any."""
         return None
 
-    def appraise(self, point: Iterate, tol: float) -> Appraisal:
-        """The valid bound and the rounded answer that a point gives."""
+    def promise(self, residuals: Residuals) -> float:
+        """A cheap guess at the valid bound that a point would give. Larger is tighter."""
+        return -math.inf
+
+    def appraise(self, point: Iterate, others: Sequence[Iterate], tol: float) -> Appraisal:
+        """A point's rounded answer, and the best valid bound that it or the others give."""
         return Appraisal()
 
 
 @attrs.frozen
 class _GeneralJudge(Judge):
+    caveat: ClassVar[str] = (
+        "the claim rests on each block's own `minimise` being that of a convex function, "
+        "which was only spot-checked"
+    )
+
     form: GeneralForm
 
     def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
         return general_residuals(self.form, point)
 
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        return expansion_flaws(self.form, point)
+
 
 @attrs.frozen
 class _ConicJudge(Judge):
     problem: Problem
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return Constraints(self.problem)
+
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        return smooth_flaws(self.constraints, point, residuals, tol, gap_tol)
 
     @abstractmethod
     def bound(self, point: Iterate) -> float | None:
@@ -67,8 +109,18 @@ class _ConicJudge(Judge):
     def certify(self, ray: Iterate) -> Certificate | None:
         return certify(self.problem, ray)
 
-    def appraise(self, point: Iterate, tol: float) -> Appraisal:
-        return appraise(self.problem, point, self.bound, tol)
+    def promise(self, residuals: Residuals) -> float:
+        problem = self.problem
+        value = -residuals.dual_objective if problem.maximise else residuals.dual_objective
+        return value - residuals.dual * self._loss
+
+    @cached_property
+    def _loss(self) -> float:
+        """At most what a unit of the dual residual takes off the bound."""
+        return (self.problem.structure.trace_bound or 0.0) * (1 + norm(self.problem.C))
+
+    def appraise(self, point: Iterate, others: Sequence[Iterate], tol: float) -> Appraisal:
+        return appraise(self.problem, point, others, self.bound, tol)
 
 
 @attrs.frozen
@@ -87,6 +139,14 @@ class _LeastSquaresJudge(_ConicJudge):
 
     def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
         return least_squares_residuals(self.problem, self.objective, point, exact, self.unit)
+
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        """A settled X is optimal for the values that its rows have, so no dual is checked."""
+        if self.unit == 1 and (scales := self.constraints.primal_scales(point.X)):
+            yield primal_flaw(self.constraints, scales, point.X, tol)
+            yield least_squares_gap_flaw(self.problem, self.objective, residuals, gap_tol)
 
     def settled(self, point: Iterate) -> Iterate:
         return attrs.evolve(point, X=nearest_point(self.problem, self.objective, point))

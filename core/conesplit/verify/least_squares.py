@@ -4,7 +4,10 @@ from conesplit.algebra.arrays import Array, norm
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.objectives import LeastSquares
 from conesplit.model.problem import Problem
+from conesplit.verify.flaws import GAP, Flaw, single
 from conesplit.verify.residuals import finite_support, unitless_primal, with_gap
+
+_ROUNDING = 1e-14
 
 
 def nearest_point(problem: Problem, objective: LeastSquares, point: Iterate) -> Array:
@@ -37,6 +40,15 @@ def least_squares_residuals(
     dual = smooth_dual(problem, objective, point, whole) + finite_support(problem.sets, point)
     unitless = unitless_primal(problem, misfit, size, terms) if unit == 1 else 0.0
     return with_gap(problem, terms, objective.value(X, s), dual, unit**2, unitless)
+
+
+def least_squares_gap_flaw(
+    problem: Problem, objective: LeastSquares, residuals: Residuals, gap_tol: float
+) -> Flaw:
+    """The gap beside the objective itself, down to what the dual objective's rounding allows."""
+    primal, dual = residuals.objective, residuals.dual_objective
+    rounding = _ROUNDING * (norm(objective.G) ** 2 + norm(objective.g) ** 2 + abs(problem.offset))
+    return single(GAP, abs(primal - dual), 2 * gap_tol * abs(primal - problem.offset) + rounding)
 
 
 def smooth_dual(problem: Problem, objective: LeastSquares, point: Iterate, X: Array) -> float:

@@ -76,7 +76,7 @@ def _tangent(problem: Problem, cost: Linear, gradient: Array, X: Array) -> Probl
 
 
 def _uncertainty(objective: Quadratic, X: Array) -> Array:
-    return _ROUNDING * (np.abs(objective.C) + term_sizes(as_operator(objective.Q), X))
+    return _ROUNDING * objective.gradient_sizes(X)
 
 
 def _has_no_scale(problem: Problem) -> bool:

@@ -29,9 +29,7 @@ def linear_residuals(problem: Problem, point: Iterate, exact: bool) -> Residuals
         s, limits = problem.inequalities.apply(X), problem.limits
         terms["inequality"] = _distance(limits, s) / (1 + _size(limits, s))
         terms["dual_inequality"] = _distance(limits.multipliers, y_ineq) / (1 + norm(y_ineq))
-    primal = float(problem.C @ X)
-    dual = float(problem.b @ point.y) + problem.limits.support(y_ineq)
-    dual += finite_support(problem.sets, point)
+    primal, dual = float(problem.C @ X), finite_dual_value(problem, point)
     unitless = [unitless_primal(problem, misfit, size_X, terms)]
     if size_C := problem.cost_size:
         unitless.append(terms["dual"] * (1 + norm(problem.C)) / size_C)
@@ -45,6 +43,12 @@ def dual_value(problem: Problem, point: Iterate) -> float:
     """⟨b, y⟩ − δ*(−y_ineq) − δ*(−Z), the dual objective of the linear form."""
     value = float(problem.b @ point.y) + problem.limits.support(point.y_ineq)
     return value + problem.sets.support(point)
+
+
+def finite_dual_value(problem: Problem, point: Iterate) -> float:
+    """`dual_value` with `finite_support`: good for a gap, but not for a bound."""
+    value = float(problem.b @ point.y) + problem.limits.support(point.y_ineq)
+    return value + finite_support(problem.sets, point)
 
 
 def finite_support(sets: Sets, point: Iterate) -> float:
@@ -94,7 +98,7 @@ def with_gap(
 ) -> Residuals:
     primal, dual = problem.reported(primal), problem.reported(dual)
     gap = abs(primal - dual) / (unit + abs(primal) + abs(dual))
-    return Residuals(terms, primal, dual, gap, unitless)
+    return Residuals(terms, primal, dual, math.inf if math.isnan(gap) else gap, unitless)
 
 
 def _distance(box: Box, x: Array) -> float:

@@ -1,6 +1,5 @@
 """The two easy sets as blocks, whose multipliers are split back into y, S and Z."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -103,7 +102,8 @@ class FaceBlock(_EasyBlock):
     """Facial reduction: the first easy set, which is the cone cut to its declared face and trace.
 
     Its multiplier is PSD only on the face. To report S, the exposing matrix is added until the
-    negative part of S is `margin` times the tolerance. `accuracy` is that of the tuned projector.
+    negative part of S is `margin` times the tolerance, beside the cost. `accuracy` is
+    that of the tuned projector.
     """
 
     def __init__(
@@ -139,19 +139,17 @@ class FaceBlock(_EasyBlock):
 
     def _lift(self, off_face: Array) -> float:
         """α such that S + αE, whose negative part is about ‖off_face‖²/2α, is nearly PSD."""
-        size, least = self._exposing_spectrum
-        return norm(off_face) / math.sqrt(
-            2 * self.margin * self.context.settings.tol * size * least
-        )
+        allowed = self.margin * self.context.settings.tol * (self.problem.cost_size or 1.0)
+        return norm(off_face) ** 2 / (2 * allowed * self._exposing_least)
 
     @cached_property
-    def _exposing_spectrum(self) -> tuple[float, float]:
-        """The norm and the least nonzero eigenvalue of the exposing matrix."""
+    def _exposing_least(self) -> float:
+        """The least nonzero eigenvalue of the exposing matrix."""
         assert self.face
         assert self.face.exposing is not None
         E = self.problem.equalities.adjoint(self.face.exposing)
         N = np.linalg.qr(self.face.normals)[0]
-        return norm(E), float(np.linalg.eigvalsh(N.T @ self.cone.unpack(E) @ N)[0])
+        return float(np.linalg.eigvalsh(N.T @ self.cone.unpack(E) @ N)[0])
 
 
 class PolyhedronBlock(_EasyBlock):

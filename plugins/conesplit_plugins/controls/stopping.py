@@ -64,7 +64,7 @@ class Stop:
     def _merit(self, run: Run) -> float:
         residuals, settings = run.measure().residuals, run.settings
         eta = max(v * (self._cone_share if k == "cone" else 1) for k, v in residuals.terms.items())
-        gap = residuals.gap / (self.gap_share * settings.allowed_gap)
+        gap = run.standard.gap_excess(residuals) / self.gap_share
         return max(self._correction * eta / settings.tol, gap, run.guard(residuals))
 
     def _wait(self, run: Run, merit: float) -> int:
@@ -77,7 +77,7 @@ class Stop:
 
 
 class Limits:
-    """Ends the run at the iteration limit, at the time limit, or when it is interrupted."""
+    """Ends the run at the iteration limit. The driver itself obeys the time limit and Ctrl-C."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -86,14 +86,9 @@ class Limits:
         pass
 
     def observe(self, run: Run) -> None:
-        if self.context.expired():
-            status = "interrupted" if self.context.interrupted() else "time_limit"
-        elif run.iteration >= run.settings.max_iterations:
-            status = "iteration_limit"
-        else:
-            return
-        run.measure()
-        run.stop(status)
+        if run.iteration >= run.settings.max_iterations and not self.context.expired():
+            run.measure()
+            run.stop("iteration_limit")
 
 
 class Stall:

@@ -1,0 +1,87 @@
+"""The points that a run has measured, and the claims that `verify` has granted."""
+
+import copy
+import math
+from collections.abc import Callable
+
+import attrs
+
+from conesplit.model.iterate import Iterate, Residuals
+from conesplit.verify.certificates import Certificate
+from conesplit.verify.flaws import Flaw
+from conesplit.verify.judge import Judge
+from conesplit.verify.standard import Standard
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    """A point of the user's problem. `merit` is at most 1 when it meets the standard.
+
+    `flaw` is what η hides, which is looked for only once all else holds. `recover` gives the point
+    by way of the reductions' own `recover`, if any has one.
+    """
+
+    point: Iterate
+    residuals: Residuals
+    merit: float
+    iteration: int
+    flaw: Flaw | None = None
+    recover: Callable[[], Iterate] | None = None
+
+
+class Record:
+    """Grades points and rays. Nothing else can set `solution` or `certificate`."""
+
+    def __init__(self, judge: Judge, standard: Standard) -> None:
+        self.judge, self.standard = judge, standard
+        self.solution: Measured | None = None
+        self.certificate: Certificate | None = None
+        # The point that is likely to give the best valid bound.
+        self.promising: Measured | None = None
+        # The latest point whose only fault was a flaw.
+        self.flawed: Measured | None = None
+
+    def estimate(self, point: Iterate, iteration: int) -> Measured:
+        """Without eigenvalues. A flaw that was found is taken to have fallen as fast as η since."""
+        residuals = self._residuals(point, exact=False)
+        merit = self.standard.excess(residuals)
+        if self.flawed:
+            then = self.standard.excess(self.flawed.residuals)
+            merit = max(merit, self.flawed.merit * (merit / then if merit < then else 1.0))
+        measured, promise = Measured(point, residuals, merit, iteration), self.judge.promise
+        if promise(residuals) > (
+            promise(self.promising.residuals) if self.promising else -math.inf
+        ):
+            self.promising = measured
+        return measured
+
+    def verify(self, measured: Measured) -> Measured:
+        """The point with exact residuals. If it meets the standard, it is the solution."""
+        point = measured.point
+        if point.is_finite():
+            point = self.judge.settled(measured.recover() if measured.recover else point)
+        residuals = self._residuals(point, exact=True)
+        exact = Measured(point, residuals, self.standard.excess(residuals), measured.iteration)
+        if exact.merit <= 1:
+            flaw = self.standard.flaw(self.judge, point, residuals)
+            exact = attrs.evolve(exact, merit=max(exact.merit, flaw.excess), flaw=flaw)
+            if flaw.excess <= 1:
+                self.solution = copy.deepcopy(exact)  # whoever asked may go on to change it
+            else:
+                self.flawed = exact
+        return exact
+
+    def prove(self, ray: Iterate) -> bool:
+        self.certificate = self.judge.certify(ray) or self.certificate
+        return self.certificate is not None
+
+    @property
+    def claim(self) -> str | None:
+        if self.certificate:
+            return self.certificate.status
+        return "solved" if self.solution else None
+
+    def _residuals(self, point: Iterate, *, exact: bool) -> Residuals:
+        if point.is_finite():
+            return self.judge.residuals(point, exact=exact)
+        return Residuals({"primal": math.inf}, math.nan, math.nan, math.inf)

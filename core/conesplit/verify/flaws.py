@@ -1,0 +1,154 @@
+"""Holding each row, bound and block to its own scale, where η sees only norms of whole vectors.
+
+X is first moved into its cone, so that on its side only rows and bounds are left to fail; a factor
+of X needs no such move. S is recomputed as C − A*y − Z, so that on its side only the cone is left,
+and a PSD block passes if adding a known diagonal makes it semidefinite; a sparse S stays sparse.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.cones import PSD, Free, Nonnegative, is_standard, project_rows
+from conesplit.algebra.space import Space
+from conesplit.model.iterate import Iterate, Residuals
+from conesplit.model.problem import Problem
+from conesplit.verify.residuals import finite_dual_value
+from conesplit.verify.scales import Constraints, Scales, entry_sizes
+
+# A constraint may be violated by this many times the tolerance, as a share of its own scale.
+_SLACK = 100
+# It may not be violated by more than this share of a margin, unless the tolerance is looser still.
+_MARGIN = 0.01
+
+GAP = "the primal and dual objectives differ"
+
+
+class Flaw(NamedTuple):
+    """The worst violation of one kind, and its `excess`: how many times its allowance it is.
+
+    A `lasting` flaw is the problem's own, which no further iteration can mend.
+    """
+
+    excess: float = 0.0
+    what: str = ""
+    violation: float = 0.0
+    allowance: float = 0.0
+    lasting: bool = False
+
+    def __str__(self) -> str:
+        return (
+            f"{self.what} by {self.violation:.2g}, where its own scale allows {self.allowance:.2g}"
+        )
+
+
+def worst(violations: Array, allowances: Array, name: Callable[[int], str]) -> Flaw:
+    excess = np.nan_to_num(violations / np.maximum(allowances, 1e-300), nan=np.inf, posinf=np.inf)
+    if not excess.size:
+        return Flaw()
+    k = int(excess.argmax())
+    return Flaw(float(excess[k]), name(k), float(violations[k]), float(allowances[k]))
+
+
+def single(what: str, violation: float, allowance: float) -> Flaw:
+    return worst(np.array([violation]), np.array([allowance]), lambda _: what)
+
+
+def primal_flaw(constraints: Constraints, scales: Scales, X: Array, tol: float) -> Flaw:
+    """The row, bound or set that is the furthest from holding once X is in its cone."""
+    problem = constraints.problem
+    X = _into_cone(problem.space, X, scales.variables)
+    values = constraints.values(X)
+    violations = np.abs(values - constraints.limits.project(values))
+    flaw = worst(violations, _allowances(scales, tol), functools.partial(_row_name, constraints))
+    if within := problem.within:
+        x, size = X[within.coordinates], norm(scales.variables[within.coordinates])
+        outside = single("X is outside its set", norm(x - within.nearest(x)), _SLACK * tol * size)
+        return max(flaw, outside)
+    return flaw
+
+
+def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: float) -> Flaw:
+    """The block in which C − A*y − Z is the furthest outside the dual cone."""
+    y_ineq = problem.limits.multipliers.project(point.y_ineq)
+    point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
+    space, S = problem.space, C - problem.adjoint(point) - point.Z
+    allowances, violations = _allowances(scales, tol), np.zeros(S.size)
+    for cone, where in space.groups:
+        if is_standard(cone, PSD):
+            roots = np.sqrt(allowances[space.diagonals[:, where]])
+            least = np.linalg.eigvalsh(cone.unpack(S[where] / roots.prod(axis=0)))[:, 0]
+            violations[where[:, 0]] = np.maximum(-least, 0.0) * allowances[where[:, 0]]
+        else:
+            violations[where] = np.abs(project_rows(cone, -S[where]))
+            if not is_standard(cone, Free | Nonnegative):
+                allowances[where] = allowances[where].max(axis=1, keepdims=True)
+    return worst(violations, allowances, functools.partial(_dual_name, space))
+
+
+def smooth_flaws(
+    constraints: Constraints, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+) -> Iterator[Flaw]:
+    """All the flaws of a point, for an objective whose gradient at X takes the place of C."""
+    problem, X = constraints.problem, point.X
+    primal, sizes = constraints.primal_scales(X), entry_sizes(problem.space, X)
+    C = problem.objective.gradient(X)
+    costs = problem.objective.gradient_sizes(primal.variables if primal else sizes.max() + 0 * X)
+    # η measures this against S, which a large multiplier can inflate at will.
+    outside = residuals.terms.get("dual_cone", 0.0) * (1 + norm(point.S))
+    yield single("S is outside the dual cone", outside, tol * (1 + norm(costs)))
+    if primal:
+        yield primal_flaw(constraints, primal, X, tol)
+    if dual := constraints.dual_scales(point, costs):
+        yield dual_flaw(problem, C, dual, point, tol)
+    if primal and dual:
+        # If all the terms of ⟨C, X⟩ vanish, the least of their floors is left.
+        size = costs @ sizes + (costs * primal.variables)[costs > 0].min()
+        yield single(GAP, abs(C @ X - finite_dual_value(problem, point)), gap_tol * size)
+
+
+def _allowances(scales: Scales, tol: float) -> Array:
+    share = _SLACK * tol
+    return np.minimum(share * scales.constraints, max(share, _MARGIN) * scales.margins)
+
+
+def _into_cone(space: Space, X: Array, sizes: Array) -> Array:
+    """The projection of X in the units of `sizes`, in which rounding spares its small entries."""
+    roots, (i, j) = np.sqrt(sizes), space.diagonals
+    units = np.where(space.mask(PSD), roots[i] * roots[j], 1.0)
+    # Taking off what lies outside leaves a point that is inside exactly as it was.
+    inside = X.copy()
+    for cone, where in space.groups:
+        x = X[where] / units[where]
+        if is_standard(cone, PSD):
+            inside[where] += units[where] * cone.project(-x)
+        else:
+            inside[where] = project_rows(cone, x)
+    return inside
+
+
+def _row_name(constraints: Constraints, k: int) -> str:
+    problem = constraints.problem
+    m, rows = problem.b.size, problem.b.size + problem.A_ineq.shape[0]
+    if k >= rows:
+        return (
+            f"the bound on {_entry(problem.space, constraints.bounded[k - rows], 'X')} is violated"
+        )
+    return f"equality {k} is violated" if k < m else f"inequality {k - m} is violated"
+
+
+def _dual_name(space: Space, k: int) -> str:
+    name = _entry(space, k, "S")
+    return f"{name.partition(']')[0] + ']' if ',' in name else name} is outside the dual cone"
+
+
+def _entry(space: Space, coordinate: int, matrix: str) -> str:
+    """A coordinate as it is indexed in a result."""
+    block = int(np.searchsorted([where.stop for where in space.slices], coordinate, "right"))
+    cone, k = space.cones[block], coordinate - space.slices[block].start
+    index = ", ".join(str(side[k]) for side in cone.entries()) if isinstance(cone, PSD) else k
+    return f"{matrix}[{block}][{index}]"
