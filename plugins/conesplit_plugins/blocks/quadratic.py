@@ -17,8 +17,8 @@ from conesplit.plugin import (
     require,
     row_norms,
 )
-from conesplit_plugins.solvers.choice import predicted_fill
 from conesplit_plugins.solvers.direct import factorise_definite
+from conesplit_plugins.solvers.fill import predict_fill
 from conesplit_plugins.solvers.iterative import conjugate_gradient
 
 # Maps (v, σ, a guess) to (I + σQ)⁻¹ v.
@@ -80,7 +80,7 @@ def quadratic(
             return QuadraticBlock(Q, lambda v, sigma, _: v / (1 + sigma * diagonal))
         if used.size <= dense_rows and matrix.nnz >= dense_share * used.size**2:
             return QuadraticBlock(Q, _Diagonalised(context, matrix, used))
-        if predicted_fill(core := matrix[used][:, used]) <= most_entries:
+        if predict_fill(core := matrix[used][:, used]).entries <= most_entries:
             return QuadraticBlock(Q, _Factorised(context, core, used))
     return QuadraticBlock(Q, _Iterated(context, Q, reduction, max_steps))
 

@@ -3,18 +3,20 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from conesplit.plugin import Array, Context, Run, State, memory_limit, norm, require
+from conesplit.plugin import Array, Context, RowsBlock, Run, State, memory_limit, norm, require
 
 
 class History:
     """Type-II Anderson extrapolation for z ↦ f, with the differences in single precision.
 
     They only shape a correction that is itself of the size of the residual, so the lost digits do
-    not limit the accuracy, and half the memory traffic is saved.
+    not limit the accuracy, and half the memory traffic is saved. An f may end in `carried` more
+    entries than z has, which are combined with the same weights but have no say in them.
     """
 
-    def __init__(self, memory: int, size: int, regularisation: float) -> None:
-        self._residuals, self._images = np.empty((2, memory, size), dtype=np.float32)
+    def __init__(self, memory: int, size: int, regularisation: float, carried: int = 0) -> None:
+        self._residuals = np.empty((memory, size), dtype=np.float32)
+        self._images = np.empty((memory, size + carried), dtype=np.float32)
         self._gram, self._products = np.zeros((memory, memory)), np.zeros(memory)
         self._regularisation = regularisation
         self.clear()
@@ -44,7 +46,8 @@ class History:
             self.clear()
             return None
         correction = gamma.astype(np.float32) @ self._images[:k]
-        excess = norm(correction) / (norm(f) or 1.0)  # no step is longer than the iterate itself
+        # No step is longer than the iterate itself.
+        excess = norm(correction[: g.size]) / (norm(f[: g.size]) or 1.0)
         return f - (correction / excess if excess > 1 else correction)
 
 
@@ -79,15 +82,16 @@ class Anderson:
         state = run.state
         if self._history is None:
             self._coordinates = _Coordinates(state)
-        f = self._coordinates.read(state)
+        f, carried = self._coordinates.read(state), self._coordinates.carried
+        size = f.size - carried
         if self._history is None:
-            fits = int(self.share * memory_limit() / (8 * f.size))
-            self._history = History(max(1, min(self.memory, fits)), f.size, self.regularisation)
+            memory = max(1, min(self.memory, int(self.share * memory_limit() / (8 * f.size))))
+            self._history = History(memory, size, self.regularisation, carried)
         if state.sigma != self._sigma:
             self._sigma = state.sigma
             self._restart(self._history, f)
             return
-        g = f - self._z
+        g = f[:size] - self._z[:size]
         residual = norm(g)
         if self._plain is not None and not residual <= self.safeguard * self._residual:
             run.ledger.counts["extrapolations undone"] += 1
@@ -108,13 +112,18 @@ class _Coordinates:
     """The least part of the state from which the next iteration follows.
 
     The first block of a sweep forgets its own past. After a multiplier step of length 1, X is the
-    last block's point, and both follow from that block's input X − σB*w.
+    last block's point, and both follow from that block's input X − σB*w. For a block of rows
+    they follow affinely, so its w is `carried` along, and no linear system is solved again.
     """
 
     def __init__(self, state: State) -> None:
         self.names, self.last = state.order[1:], None
         if self.names and norm(state.X - state.points[self.names[-1]]) <= 1e-13 * norm(state.T):
             self.last = self.names.pop()
+        self.carried = 0
+        if self.last and isinstance(state.blocks[self.last], RowsBlock):
+            self.names.append(self.last)
+            self.carried = state.w[self.last].size
 
     def read(self, state: State) -> Array:
         if self.last is None:
@@ -134,5 +143,6 @@ class _Coordinates:
         if self.last is not None:
             w, block = state.w[self.last], state.blocks[self.last]
             state.X += state.sigma * block.adjoint(w)
-            block.minimise(w, state.X, state.sigma, state.tol)
+            if not self.carried:
+                block.minimise(w, state.X, state.sigma, state.tol)
         state.refresh()

@@ -14,6 +14,12 @@ def split_columns(A: Sparse) -> tuple[Array, Sparse]:
     return row_norms(A[:, counts == 1]) ** 2, A[:, counts > 1]
 
 
+def inner_rows(diagonal: Array, U: Sparse) -> Sparse:
+    """The matrix whose Gram matrix is I + Uᵀ D⁻¹ U."""
+    root = sparse.diags_array(1 / np.sqrt(diagonal)) @ U
+    return sparse.hstack([root.T, sparse.eye_array(U.shape[1])], format="csr")
+
+
 class Woodbury:
     """(D + U Uᵀ)⁻¹ through I + Uᵀ D⁻¹ U, for rows that each have an entry of their own.
 
@@ -30,8 +36,7 @@ class Woodbury:
         self._diagonal, U = split_columns(entries_of(operator, "woodbury"))
         require(self._diagonal.all(), "the woodbury solver needs an unshared entry in every row")
         self._U = MatrixOperator(U)
-        root = self._U.scaled(1 / np.sqrt(self._diagonal)).matrix.T
-        inner = MatrixOperator(sparse.hstack([root, sparse.eye_array(U.shape[1])]))
+        inner = MatrixOperator(inner_rows(self._diagonal, U))
         self._inner = context.build(linear_solver, inner) if U.shape[1] else None
 
     def solve(self, r: Array, start: Array | None = None, tol: float = 0.0) -> tuple[Array, float]:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import conesplit
 from conesplit_plugins.controls import anderson
+from conesplit_plugins.solvers.direct import Direct
 from conesplit_problems import BIQ, QAP, generators
 from reference import assert_solved, planted
 
@@ -58,3 +59,13 @@ def test_the_history_shrinks_to_fit(monkeypatch):
     monkeypatch.setattr(anderson, "History", lambda *a: made.append(a[0]) or history(*a))
     assert_solved(problem, conesplit.solve(problem))
     assert made == [4]
+
+
+def test_acceleration_repeats_no_linear_solve(monkeypatch):
+    calls, solve = [], Direct.solve
+    monkeypatch.setattr(Direct, "solve", lambda *a: calls.append(1) or solve(*a))
+    steps = [{"use": "sweep", "order": ["cone", "equality"]}, {"use": "multiplier", "tau": 1}]
+    problem, value = planted(2)
+    result = conesplit.solve(problem, {"steps": steps, "controls": ["anderson"]})
+    assert_solved(problem, result, value)
+    assert len(calls) == result.iterations
