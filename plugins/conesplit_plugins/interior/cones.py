@@ -6,8 +6,9 @@ For x and s inside the cone, the scaling R satisfies R⁻¹x = R*s = λ. With th
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from conesplit.plugin import Array
 # From this order on, Lanczos and sparse products are cheaper than their dense twins.
 LARGE_ORDER = 150
 _SPARSE_SHARE = 0.02
+# A block of at most this dimension enters the Schur complement batched with its like.
+_SMALL_DIMENSION = 21
 _PANEL = 128
 _LANCZOS_TOLERANCE = 1e-3
 
@@ -33,12 +36,18 @@ class Terms(NamedTuple):
 
 
 class ConeScaling(ABC):
-    """The scaling at one pair (x, s). Making one raises `LinAlgError` unless both are interior."""
+    """The scaling at one pair (x, s). Making one raises `LinAlgError` unless both are interior.
 
-    point: Array
-    """λ."""
+    In general H = R K R*, where K is `pair` and takes `dual` to `primal`. For Nesterov and Todd's
+    scaling K is the identity, and both are λ. `scale` also takes a stack of points for each block.
+    """
+
+    primal: Array
+    """R⁻¹x."""
+    dual: Array
+    """R*s."""
     inverse: Array
-    """λ⁻¹."""
+    """The inverse of `dual`."""
 
     @abstractmethod
     def __init__(self, cone: Any, x: Array, s: Array) -> None: ...
@@ -56,17 +65,25 @@ class ConeScaling(ABC):
         """R v."""
         return self.scale(v)
 
+    def pair(self, v: Array) -> Array:
+        """K v."""
+        return v
+
     def weigh(self, v: Array) -> Array:
         """H v."""
-        return self.unscale(self.scale(v))
+        return self.unscale(self.pair(self.scale(v)))
 
     @abstractmethod
     def quotient(self, u: Array, v: Array) -> Array:
-        """The z with λ∘z = u∘v."""
+        """The second-order term of a primal and a dual change: the z with λ∘z = u∘v."""
 
     @abstractmethod
     def lowest(self, v: Array) -> float:
-        """The largest t for which v − tλ is in the cone."""
+        """The largest t for which v − t `primal` is in the cone."""
+
+    def lowest_dual(self, v: Array) -> float:
+        """The largest t for which v − t `dual` is in the dual cone."""
+        return self.lowest(v)
 
     @abstractmethod
     def terms(self, where: Array) -> list[Terms]:
@@ -78,8 +95,9 @@ class Orthant(ConeScaling):
 
     def __init__(self, cone: Cone, x: Array, s: Array) -> None:
         _require_positive(x, s)
-        self._R, self.point = np.sqrt(x / s), np.sqrt(x * s)
-        self.inverse = 1 / self.point
+        self._R = np.sqrt(x / s)
+        self.primal = self.dual = np.sqrt(x * s)
+        self.inverse = 1 / self.dual
 
     def scale(self, v: Array) -> Array:
         return self._R * v
@@ -102,8 +120,8 @@ class Lorentz(ConeScaling):
         x_unit, s_unit = x / size_x, s / size_s
         self._w = (x_unit + _reflect(s_unit)) / np.sqrt(2 + 2 * _dot(x_unit, s_unit))
         self._factor, self._determinant = np.sqrt(size_x / size_s), size_x * size_s
-        self.point = self.scale(s)
-        self.inverse = _reflect(self.point) / self._determinant
+        self.primal = self.dual = self.scale(s)
+        self.inverse = _reflect(self.dual) / self._determinant
 
     def scale(self, v: Array) -> Array:
         return self._factor * _rotate(self._w, v)
@@ -112,7 +130,7 @@ class Lorentz(ConeScaling):
         product = u[:, :1] * v + v[:, :1] * u
         product[:, :1] = _dot(u, v)
         head = _dot(self.inverse, product)
-        z = (product - head * self.point) / self.point[:, :1]
+        z = (product - head * self.dual) / self.dual[:, :1]
         z[:, :1] = head
         return z
 
@@ -134,7 +152,18 @@ class Lorentz(ConeScaling):
         ]
 
 
-class Semidefinite(ConeScaling):
+class MatrixScaling(ConeScaling):
+    """A scaling of PSD blocks, which can enter the Schur complement one by one."""
+
+    sides: Sequence[tuple[Array, Array]]
+    """For each block, the X and Z with H V = sym(X V Z)."""
+
+    @staticmethod
+    def identity(cone: PSD) -> Array:
+        return cone.pack(np.eye(cone.size))
+
+
+class Semidefinite(MatrixScaling):
     """Real or complex PSD blocks: R V = G V G*, where G⁻¹ X G⁻* = G* S G is diagonal."""
 
     def __init__(self, cone: PSD, x: Array, s: Array) -> None:
@@ -145,18 +174,11 @@ class Semidefinite(ConeScaling):
         _require_positive(squares)
         self._values = np.sqrt(squares)
         self._G = L @ (V / np.sqrt(self._values)[:, None, :])
-        self.point, self.inverse = np.zeros_like(x), np.zeros_like(x)
-        diagonal = cone.index(*np.diag_indices(cone.size))
-        self.point[:, diagonal], self.inverse[:, diagonal] = self._values, 1 / self._values
-
-    @staticmethod
-    def identity(cone: PSD) -> Array:
-        return cone.pack(np.eye(cone.size))
-
-    @cached_property
-    def W(self) -> Array:
-        """The matrices with H V = W V W."""
-        return self._G @ _adjoint(self._G)
+        self._W = self._G @ _adjoint(self._G)
+        self.sides = [(W, W) for W in self._W] if is_large(cone) else []
+        self.primal = self.dual = np.zeros(x.shape)
+        self.inverse, diagonal = np.zeros(x.shape), _diagonal(cone.size)
+        self.primal[:, diagonal], self.inverse[:, diagonal] = self._values, 1 / self._values
 
     def scale(self, v: Array) -> Array:
         return self._cone.pack(self._congruence(self._G, v))
@@ -165,7 +187,7 @@ class Semidefinite(ConeScaling):
         return self._cone.pack(self._congruence(_adjoint(self._G), v))
 
     def weigh(self, v: Array) -> Array:
-        return self._cone.pack(self._congruence(self.W, v))
+        return self._cone.pack(self._congruence(self._W, v))
 
     def quotient(self, u: Array, v: Array) -> Array:
         product, values = self._cone.unpack(u) @ self._cone.unpack(v), self._values
@@ -195,6 +217,16 @@ class Semidefinite(ConeScaling):
             halves = [sparse.csr_array(block) @ g for block, g in zip(V, G, strict=True)]
             return _upper_product(_adjoint(G), np.stack(halves))
         return _upper_product(_adjoint(G), V @ G)
+
+
+def is_large(cone: PSD) -> bool:
+    """Whether a block has a dense share of the Schur complement, worked out by itself."""
+    return cone.dimension > _SMALL_DIMENSION
+
+
+@lru_cache(maxsize=64)
+def _diagonal(n: int) -> Array:
+    return PSD(n).index(*np.diag_indices(n))
 
 
 def _upper_product(A: Array, B: Array) -> Array:
@@ -227,7 +259,7 @@ def _adjoint(M: Array) -> Array:
 
 
 def _dot(u: Array, v: Array) -> Array:
-    return np.einsum("ij,ij->i", u, v)[:, None]
+    return np.einsum("...j,...j->...", u, v)[..., None]
 
 
 def _radius(v: Array) -> Array:
@@ -247,6 +279,6 @@ def _hyperbolic_norm(v: Array) -> Array:
 def _rotate(w: Array, v: Array) -> Array:
     """The symmetric hyperbolic rotation that takes e to w, applied to v."""
     head = _dot(w, v)
-    rotated = v + w * ((head + v[:, :1]) / (1 + w[:, :1]))
-    rotated[:, :1] = head
+    rotated = v + w * ((head + v[..., :1]) / (1 + w[:, :1]))
+    rotated[..., :1] = head
     return rotated

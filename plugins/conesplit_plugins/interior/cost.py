@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from conesplit import PSD, Hermitian, Space
-from conesplit.plugin import Array, Sparse
+from conesplit.plugin import Array, Sparse, memory_limit
 from conesplit_plugins.interior.cones import Lorentz
 from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Group, Layout
@@ -24,6 +24,8 @@ CALL_FLOPS = 5e6
 _ELIMINATION_FLOPS, _ENTRY_FLOPS = 4, 5000
 # A pattern with more entries than this is not examined.
 _LARGEST_PATTERN = 3e7
+# Bytes that are not worth asking the system about.
+_LITTLE_MEMORY = 2**24
 # An iteration holds about this many packed vectors, and makes this many passes over one.
 _VECTORS, _PASSES = 60, 200
 
@@ -33,6 +35,10 @@ class Cost(NamedTuple):
 
     flops: float
     memory: int
+
+    def fits(self, share: float) -> bool:
+        """Whether it needs at most this share of the memory."""
+        return self.memory <= _LITTLE_MEMORY or self.memory <= share * memory_limit()
 
 
 def spectral_flops(space: Space, products: float = 0.0) -> float:
@@ -69,7 +75,7 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     if force or entries < min(_LARGEST_PATTERN, dense.flops / _ENTRY_FLOPS):
         found["sparse"] = _elimination(kept, border)
     found["dense"] = dense
-    row = spectral_flops(layout.space, 2) - spectral_flops(layout.space) + CALL_FLOPS
+    row = spectral_flops(layout.space, 2) - spectral_flops(layout.space)
     row += 30 * ELEMENTWISE_FLOPS * n
     found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + m * row, 32 * (n + size) * size)
     shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)

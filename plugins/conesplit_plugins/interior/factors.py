@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from conesplit.plugin import Array, Sparse
@@ -23,19 +24,32 @@ _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
 _PANEL = 64
 
 
-def cholesky(M: Array) -> Solve:
-    """For no F. M is overwritten."""
-    diagonal = np.where(M.diagonal() > 0, M.diagonal(), 1.0)
+class Cholesky:
+    """For no F, from M's lower triangle. Each factor takes the memory of the last."""
 
-    def attempt(shift: float) -> Solve:
-        np.fill_diagonal(M, diagonal * (1 + shift))
-        factor = linalg.cho_factor(M.T, lower=True, check_finite=False)
-        return lambda r: linalg.cho_solve(factor, r, check_finite=False)
+    def __init__(self) -> None:
+        self._memory: Array = np.empty((0, 0))
 
-    return _regularised(attempt)
+    def factorise(self, M: Array) -> Solve:
+        if self._memory.shape != M.shape:
+            self._memory = np.zeros(M.shape)
+        L, diagonal = self._memory, np.where(M.diagonal() > 0, M.diagonal(), 1.0)
+
+        def attempt(shift: float) -> Solve:
+            for k in range(0, len(M), _PANEL):
+                L[k : k + _PANEL, : k + _PANEL] = M[k : k + _PANEL, : k + _PANEL]
+            np.fill_diagonal(L, diagonal * (1 + shift))
+            U, failed = lapack.dpotrf(L.T, overwrite_a=True, clean=False)
+            if failed:
+                raise np.linalg.LinAlgError
+            return lambda r: blas.dtrsv(U, blas.dtrsv(U, r, trans=1))
+
+        return _regularised(attempt)
 
 
 def dense_lu(M: Array, F: Array) -> Solve:
+    """From M's lower triangle."""
+    M = np.where(np.tri(len(M), dtype=bool), M, M.T)
     K = np.block([[M, F], [F.T, np.zeros((F.shape[1],) * 2)]])
     # Pivoting compares rows, so the large ones are first brought down to unit size.
     scale = np.maximum(K.diagonal(), 1.0) ** -0.5
@@ -48,6 +62,13 @@ def dense_lu(M: Array, F: Array) -> Solve:
         return lambda r: scale * solve(scale * r)
 
     return _regularised(attempt)
+
+
+class Elimination:
+    """Sparse factors, one for each iteration."""
+
+    def factorise(self, M: Sparse, F: Sparse, U: Sparse, signs: Array) -> Solve:
+        return sparse_lu(M, F, U, signs)
 
 
 def sparse_lu(M: Sparse, F: Sparse, U: Sparse, signs: Array) -> Solve:
@@ -92,7 +113,7 @@ def _hubs_last(K: sparse.csc_array) -> Solve:
 
 
 def _pivoted(K: Array) -> Solve:
-    *factor, singular = linalg.lapack.dgetrf(K)
+    *factor, singular = lapack.dgetrf(K)
     if singular:
         raise np.linalg.LinAlgError
     return lambda r: linalg.lu_solve(factor, r, check_finite=False)
@@ -123,7 +144,7 @@ def _triangle(B: Array) -> Array:
     shift = np.diag(np.where(lengths > 0, _SHIFTS[0] * lengths, 1.0))
     if not lengths.size:
         return shift
-    factored, _, _ = linalg.lapack.dgeqrt(min(_PANEL, lengths.size), np.vstack([B, shift]))
+    factored, _, _ = lapack.dgeqrt(min(_PANEL, lengths.size), np.vstack([B, shift]))
     return np.triu(factored[: lengths.size])
 
 

@@ -4,10 +4,11 @@ The embedding asks for A X = τb, A*y + S = τC and ⟨b, y⟩ − ⟨C, X⟩ = 
 Being homogeneous, it lets every iterate be divided by its τ. Write the change of (X, y, S) as
 dτ·(X, y, S) + (dX, dy, dS). To remove a share η of the residuals r_p and r_d,
 
-    A dX = (η + dτ) r_p,    A*dy + dS = (η + dτ) r_d,    R⁻¹dX + R*dS = d − 2λ dτ,
+    A dX = (η + dτ) r_p,    A*dy + dS = (η + dτ) r_d,    R⁻¹dX + K R*dS = d − 2λ dτ,
 
-where d is the wanted change of λ. The gap's equation then gives dτ without cancellation. Any other
-dτ also gives a Newton direction, and zero gives that of the infeasible-start method.
+where λ = R⁻¹X, d is its wanted change, and H = R K R* is the scaling. The gap's equation then gives
+dτ without cancellation. Any other dτ also gives a Newton direction, and zero gives that of the
+infeasible-start method.
 """
 
 from typing import NamedTuple
@@ -71,7 +72,7 @@ class Newton:
         self._dual = problem.C - self._A.adjoint(point.y) - point.S
         self._unit = norm(problem.b) or 1.0
         self._residual = np.append(self._primal, self._dual[free])
-        self._gap = float(self._scaling.point @ self._scaling.point) + point.kappa
+        self._gap = float(self._scaling.primal @ self._scaling.dual) + point.kappa
         weighed = self._scaling.weigh(self._dual)
         pulled = np.append(self._A.apply(weighed), np.zeros(free.size))
         self._coupling = np.append(self._primal, -self._dual[free]) - pulled
@@ -90,39 +91,43 @@ class Newton:
     def predictor(self) -> Direction:
         """The direction that aims at zero residuals and zero complementarity."""
         inwards = _Response(-self._outwards.solution, -self._outwards.effect)
-        return self._direction(1.0, -self._scaling.point, -self._point.kappa, inwards)
+        return self._direction(1.0, -self._scaling.primal, -self._point.kappa, inwards)
 
     def contraction(self, direction: Direction, primal: float, dual: float) -> float:
         """The share of the complementarity that is left after steps of these lengths."""
-        point, tau = self._scaling.point, direction.tau
-        x = (1 + primal * tau) * point + primal * direction.x
-        s = (1 + dual * tau) * point + dual * direction.s
+        scaling, tau = self._scaling, direction.tau
+        xs = (1 + primal * tau, scaling.primal), (primal, direction.x)
+        ss = (1 + dual * tau, scaling.dual), (dual, direction.s)
+        product = sum(a * b * (x @ s) for a, x in xs for b, s in ss)
         last = (1 + primal * tau) * (self._point.kappa + dual * direction.kappa)
-        return float(np.clip((x @ s + last) / self._gap, 0.0, 1.0))
+        return float(min(max((product + last) / self._gap, 0.0), 1.0))
 
     def corrector(self, predictor: Direction, centring: float) -> Direction:
         """Mehrotra's direction: towards `centring` × μ, with the predictor's quadratic term."""
         scaling, target = self._scaling, centring * self._gap / self._degree
-        growth = predictor.tau * scaling.point
-        d = target * scaling.inverse - scaling.point
-        d -= scaling.quotient(predictor.x + growth, predictor.s + growth)
+        x, s, tau = predictor.x, predictor.s, predictor.tau
+        d = target * scaling.inverse
+        d -= scaling.primal
+        d -= scaling.quotient(x + tau * scaling.primal, s + tau * scaling.dual)
         d_kappa = target - self._point.kappa - predictor.tau * predictor.kappa
         return self._direction(1 - centring, d, d_kappa, self._response(scaling.unscale(d)))
 
     def _direction(self, eta: float, d: Array, d_kappa: float, response: _Response) -> Direction:
-        point = self._scaling.point
-        feasibility, outwards = self._feasibility, self._outwards
-        wanted = eta * (self._gap - feasibility.effect) + point @ d + d_kappa - response.effect
+        scaling, feasibility, outwards = self._scaling, self._feasibility, self._outwards
+        wanted = eta * (self._gap - feasibility.effect) + scaling.dual @ d
+        wanted += d_kappa - response.effect
         rate = max(self._gap + feasibility.effect - 2 * outwards.effect, self._point.kappa)
         tau = float(wanted / rate if self._shrink else min(wanted / rate, 0.0))
         solution = (eta + tau) * feasibility.solution - 2 * tau * outwards.solution
         solution += response.solution
-        y, free = np.split(solution, [self._m])
+        y, free = solution[: self._m], solution[self._m :]
         S = (eta + tau) * self._dual - self._A.adjoint(y)
         S[self._free] = 0.0
-        s = self._scaling.scale(S)
+        s = scaling.scale(S)
+        x = d - scaling.pair(s)
+        x -= 2 * tau * scaling.primal
         kappa = d_kappa - self._point.kappa * tau
-        return Direction(y, S, d - 2 * tau * point - s, s, free, tau, kappa, eta + tau)
+        return Direction(y, S, x, s, free, tau, kappa, eta + tau)
 
     def refine(self, direction: Direction, rounds: int, negligible: float) -> tuple[Array, float]:
         """Correct the direction in place for the errors of the factors.
@@ -133,7 +138,8 @@ class Newton:
         """
         X = self._scaling.unscale(direction.x)
         X[self._free] = direction.free
-        error = direction.share * self._residual - self._image(X, self._A.adjoint(direction.y))
+        pulled = self._A.adjoint(direction.y) if self._free.size else X[:0]
+        error = direction.share * self._residual - self._image(X, pulled)
         enough = _ACCURACY * abs(direction.share) * norm(self._residual) + negligible * self._unit
         earlier: list[list[Array]] = []
         while norm(error) > enough and len(earlier) < rounds:
@@ -144,23 +150,22 @@ class Newton:
             if not (size := norm(parts[0])) > 0:
                 break
             earlier.append([part / size for part in parts])
-            image, dy, dS, dx, dX = (earlier[-1][0] @ error * part for part in earlier[-1])
+            image, *changes = [earlier[-1][0] @ error * part for part in earlier[-1]]
             error -= image
-            X += dX
-            direction.y += dy
-            direction.S += dS
-            direction.x += dx
-            direction.s -= dx
+            # Not in place: a scaling may have returned its argument.
+            olds = direction.y, direction.S, direction.s, direction.x, X
+            direction.y, direction.S, direction.s, direction.x, X = map(np.add, olds, changes)
         return X, norm(error) / self._unit if norm(error) > enough else 0.0
 
     def _correction(self, error: Array) -> list[Array]:
-        """What one more solve does to the equations, and to dy, dS, R⁻¹dX and dX."""
+        """What one more solve does to the equations, and to dy, dS, R*dS, R⁻¹dX and dX."""
         y, free = np.split(self._solve(error), [self._m])
         pulled = self._A.adjoint(y)
-        x = self._scaling.scale(pulled)
+        s = self._scaling.scale(pulled)
+        x = self._scaling.pair(s)
         X, S = self._scaling.unscale(x), -pulled
         X[self._free], S[self._free] = free, 0.0
-        return [self._image(X, pulled), y, S, x, X]
+        return [self._image(X, pulled), y, S, -s, x, X]
 
     def _image(self, X: Array, pulled: Array) -> Array:
         return np.append(self._A.apply(X), pulled[self._free])

@@ -1,128 +1,161 @@
-"""One PSD block's share of the Schur complement: Mᵢⱼ = ⟨Aᵢ, W Aⱼ W⟩.
+"""One PSD block's share of the Schur complement: Mᵢⱼ = ⟨Aᵢ, X Aⱼ Z⟩, where H V = sym(X V Z).
 
-After Fujisawa, Kojima and Nakata (1997), each row takes the cheaper of two formulas. Rows with few
-entries meet entry by entry. Each other row forms W Aⱼ W from the rows of W that it touches.
+After Fujisawa, Kojima and Nakata (1997), each row takes the cheapest formula. Either the rows of
+rank one meet as vectors, or the rows with few entries meet entry by entry. Each other row forms
+X Aⱼ Z from the rows of X and Z that it touches.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Hermitian
-from conesplit.plugin import Array, Sparse
+from conesplit.plugin import Array
+from conesplit_plugins.interior.entries import BlockRows, Prefixes, matrix_of
 
 # What an elementwise pass and a sparse product spend on one number, in flops of a dense product.
 ELEMENTWISE_FLOPS = 50
 SPARSE_FLOPS = 20
-# Temporaries of about this many numbers stay in the cache.
-_CHUNK = 2**17
-# A matrix with more than this share of nonzero entries multiplies faster as a dense one.
-DENSE_SHARE = 0.1
+# Temporaries of about this many numbers stay in the cache, and a panel has at least so many rows.
+_CHUNK, _LEAST_HEIGHT = 2**16, 32
+
+
+class Panel(NamedTuple):
+    """Rows `start` to `stop` of a share, and its columns up to `stop`."""
+
+    start: int
+    stop: int
 
 
 class BlockSchur:
-    """For one block's columns of A. `rows` lists the rows that touch it, the sparsest first.
-
-    Coordinate k stands for the matrix with `phase[k]` at (`i[k]`, `j[k]`), plus its adjoint.
-    """
+    """For one block's columns of A. `rows` lists the rows that touch it, formula by formula."""
 
     def __init__(self, cone: PSD, columns: sparse.csc_array) -> None:
-        rows, index, counts = np.unique(columns.indices, return_inverse=True, return_counts=True)
-        order = np.argsort(counts, kind="stable")
-        data = columns.data, np.argsort(order)[index], columns.indptr
-        self.rows, A = rows[order], sparse.csc_array(data, (rows.size, cone.dimension)).tocsr()
-        # Number the coordinates by first use, so that the sparsest rows use only the first few.
-        used, first, index = np.unique(A.indices, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        self._A = sparse.csr_array(
-            (A.data, np.argsort(order)[index], A.indptr), shape=(self.rows.size, used.size)
-        )
-        self._order = cone.size
-        self._i, self._j, self._phase = (part[used[order]] for part in _basis(cone))
-        reach = np.searchsorted(first[order], A.indptr)
-        self._split = int(self._costs(reach).argmin())
-        self._reach = int(reach[self._split])
-
-    def _costs(self, reach: Array) -> Array:
-        """The flops when the first k rows, which use reach[k] coordinates, meet entry by entry."""
-        A, n, reach = self._A, self._order, reach.astype(float)
-        support = np.minimum(2.0 * np.diff(A.indptr), n)
-        each = n * n * (2 * support + ELEMENTWISE_FLOPS / 2) + ELEMENTWISE_FLOPS * A.shape[1]
-        each += SPARSE_FLOPS * (A.nnz + 2.0 * n * np.diff(A.indptr))
-        by_rows = np.append(np.cumsum(each[::-1])[::-1], 0.0)
-        sparse_products = SPARSE_FLOPS * (reach + np.arange(reach.size)) * A.indptr
-        return by_rows + 4 * ELEMENTWISE_FLOPS * reach**2 + sparse_products
-
-    def matrix(self, W: Array, check: Callable[[], None]) -> Array:
-        """M on `rows`. `check` is called between pieces of the work, and may raise."""
-        if (split := self._split) == self.rows.size > 0:
-            return self._by_entries(W, check)
-        M = np.empty((self.rows.size,) * 2)
+        block = BlockRows.of(cone, columns)
+        head, formula = _choose(block)
+        block = block.reordered(np.argsort(~head, kind="stable"))
+        self.rows, split = block.rows, int(head.sum())
+        self._formulas: list[_ByVectors | _ByEntries | _ByRows] = []
         if split:
-            M[:split, :split] = self._by_entries(W, check)
-        for chunk, support, stacked in self._chunks:
-            check()
-            left = W[support].conj().swapaxes(1, 2)
-            products = left @ (stacked @ W).reshape(*support.shape, -1)
-            packed = 2 * (products[:, self._i, self._j] * self._phase.conj()).real
-            M[:, chunk] = self._all_rows @ packed.T
-        M[split:, :split] = M[:split, split:].T
-        return M
+            self._formulas.append(formula(block, split))
+        if split < self.rows.size:
+            self._formulas.append(_ByRows(block, split))
+        self.panels = [panel for formula in self._formulas for panel in formula.panels]
 
-    def _by_entries(self, W: Array, check: Callable[[], None]) -> Array:
-        i, j, phase = (part[: self._reach] for part in (self._i, self._j, self._phase))
-        A, phased = self._sparsest
-        half = np.empty((self._reach, self._split))
-        for chunk in _slices(0, self._reach, max(_CHUNK // (4 * self._reach), 32)):
-            check()
-            P, Q = W.take(i[chunk], axis=1) * phase[chunk], W.take(j[chunk], axis=1)
-            pairs = P[j] * Q.conj()[i]
-            pairs += Q[j] * P.conj()[i]
-            half[chunk] = (phased @ pairs).real.T
-        return A @ half
-
-    @cached_property
-    def _sparsest(self) -> tuple[Sparse, Sparse]:
-        A = self._A[: self._split, : self._reach]
-        return A, sparse.csr_array(A * (2 * self._phase[: self._reach]))
-
-    @cached_property
-    def _all_rows(self) -> Array | Sparse:
-        return _dense_if_full(self._A)
-
-    @cached_property
-    def _chunks(self) -> list[tuple[slice, Array, Array | Sparse]]:
-        chunks = _slices(self._split, self.rows.size, max(_CHUNK // self._order**2, 1))
-        return [(chunk, *self._stack(chunk)) for chunk in chunks]
-
-    def _stack(self, chunk: slice) -> tuple[Array, Array | Sparse]:
-        """Which rows of each Aⱼ are not zero, padded to one length, and those rows stacked."""
-        A, n = self._A[chunk].tocoo(), self._order
-        i, j, values = self._i[A.col], self._j[A.col], A.data * self._phase[A.col]
-        owner, i, j = np.tile(A.row, 2), np.concatenate([i, j]), np.concatenate([j, i])
-        touched = np.zeros((A.shape[0], n), dtype=bool)
-        touched[owner, i] = True
-        place, width = touched.cumsum(axis=1)[owner, i] - 1, touched.sum(axis=1).max()
-        support = np.zeros((A.shape[0], width), dtype=int)
-        support[owner, place] = i
-        entries = np.concatenate([values, values.conj()]), (owner * width + place, j)
-        return support, _dense_if_full(sparse.csr_array(entries, shape=(support.size, n)))
+    def values(self, X: Array, Z: Array) -> Iterator[Array]:
+        """The entries of each of `panels`."""
+        for formula in self._formulas:
+            yield from formula.values(X, Z)
 
 
-def _dense_if_full(A: Sparse) -> Array | Sparse:
-    return A.toarray() if A.nnz > DENSE_SHARE * A.shape[0] * A.shape[1] else A
+class _ByVectors:
+    """For the first `count` rows, which are ±v v*: Mᵢⱼ = ±(vᵢ* X vⱼ)(vᵢ* Z vⱼ)."""
+
+    def __init__(self, block: BlockRows, count: int) -> None:
+        _, signs, (owner, place, value) = block.rank_one
+        own, n = owner < count, block.cone.size
+        self._V = Prefixes(owner[own], place[own], value[own], count, lambda _: n)
+        self._signs = signs[:count] if (signs[:count] != signs[0]).any() else None
+        self.panels = _panels(0, count, max(_CHUNK // count, _LEAST_HEIGHT))
+
+    def values(self, X: Array, Z: Array) -> Iterator[Array]:
+        whole = self._V.covering(self.panels[-1].stop)
+        left = whole @ X
+        right = left if Z is X else whole @ Z
+        for start, stop in self.panels:
+            V = self._V.covering(stop)
+            share = (V @ left[start:stop].T)[:stop]
+            share *= share if Z is X else (V @ right[start:stop].T)[:stop]
+            if self._signs is not None:
+                share *= np.outer(self._signs[:stop], self._signs[start:stop])
+            yield share.T
 
 
-def _basis(cone: PSD) -> tuple[Array, Array, Array]:
-    i, j = np.triu_indices(cone.size)
-    phase = cone.weights / 2
-    if not isinstance(cone, Hermitian):
-        return i, j, phase
-    above = i < j
-    return np.append(i, i[above]), np.append(j, j[above]), np.append(phase, 1j * phase[above])
+class _ByEntries:
+    """For the first `count` rows, from the product of each pair of their coordinates."""
+
+    def __init__(self, block: BlockRows, count: int) -> None:
+        self._block, self._A = block, block.prefixes(count)
+        width = block.reach[count] * block.starts[count] / count
+        self.panels = _panels(0, count, max(int(_CHUNK / width), _LEAST_HEIGHT))
+        self._own = [block.compressed(*panel) for panel in self.panels]
+
+    def values(self, X: Array, Z: Array) -> Iterator[Array]:
+        for (_, stop), (used, rows) in zip(self.panels, self._own, strict=True):
+            A = self._A.covering(stop)
+            pairs = self._pairs(X, Z, used, A.shape[1])
+            if Z is not X:
+                pairs += self._pairs(Z, X, used, A.shape[1])
+            yield rows @ ((A @ pairs)[:stop].real.T * (2.0 if Z is X else 1.0))
+
+    def _pairs(self, X: Array, Z: Array, used: Array, reach: int) -> Array:
+        """Entry (j, i) of X E Z, for E at each coordinate in `used` and (i, j) at each in reach."""
+        i, j, phase = self._block.i, self._block.j, self._block.phase[used]
+        first, second, i, j = i[used], j[used], i[:reach], j[:reach]
+        pairs = (X.take(first, 1) * phase).take(j, 0, mode="wrap")
+        pairs *= Z.take(second, 1).conj().take(i, 0, mode="wrap")
+        other = X.take(second, 1).take(j, 0, mode="wrap")
+        other *= (Z.take(first, 1) * phase).conj().take(i, 0, mode="wrap")
+        pairs += other
+        return pairs
 
 
-def _slices(start: int, stop: int, length: int) -> Iterator[slice]:
-    return (slice(k, min(k + length, stop)) for k in range(start, stop, length))
+class _ByRows:
+    """For the rows from `first` on, against all the rows before them, from X Aⱼ Z."""
+
+    def __init__(self, block: BlockRows, first: int) -> None:
+        n, size = block.cone.size, block.rows.size
+        self._A, self.panels = block.prefixes(size), _panels(first, size, 2 * _CHUNK // n**2 or 1)
+        self._below, self._above = block.j * n + block.i, block.i * n + block.j
+        self._factors = [_factors(block, *panel) for panel in self.panels]
+
+    def values(self, X: Array, Z: Array) -> Iterator[Array]:
+        for (start, stop), (support, stacked) in zip(self.panels, self._factors, strict=True):
+            A, left = self._A.covering(stop), X[support].conj().swapaxes(1, 2)
+            products = left @ (stacked @ Z).reshape(*support.shape, -1)
+            flat, reach = products.reshape(stop - start, -1), A.shape[1]
+            entries = flat.take(self._below[:reach], 1, mode="wrap")
+            if Z is X:
+                entries *= 2
+            else:
+                entries += flat.take(self._above[:reach], 1, mode="wrap").conj()
+            yield (A @ entries.T)[:stop].real.T
+
+
+def _factors(block: BlockRows, start: int, stop: int) -> tuple[Array, Array | sparse.csr_array]:
+    """Which rows of each Aⱼ are not zero, padded to one length, and those rows stacked."""
+    own, n = slice(block.starts[start], block.starts[stop]), block.cone.size
+    at, owner = block.coordinate[own], np.tile(block.owner[own] - start, 2)
+    i, j = np.append(block.i[at], block.j[at]), np.append(block.j[at], block.i[at])
+    touched = np.zeros((stop - start, n), dtype=bool)
+    touched[owner, i] = True
+    place, width = touched.cumsum(axis=1)[owner, i] - 1, touched.sum(axis=1).max()
+    support = np.zeros((stop - start, width), dtype=int)
+    support[owner, place] = i
+    values = block.value[own] * block.phase[at]
+    values = np.append(values, values.conj())
+    return support, matrix_of(owner * width + place, j, values, (support.size, n))
+
+
+def _choose(block: BlockRows) -> tuple[Array, type[_ByVectors] | type[_ByEntries]]:
+    """Which rows do not go by `_ByRows`, and by which formula they go."""
+    n, counts, size = float(block.cone.size), np.diff(block.starts), block.rows.size
+    by_rows = n * n * (2 * np.minimum(2.0 * counts, n) + ELEMENTWISE_FLOPS / 2)
+    by_rows += ELEMENTWISE_FLOPS * (block.i.size + 2.0 * n * np.minimum(2 * counts, n))
+    by_rows += SPARSE_FLOPS * (block.value.size / 2 + 2.0 * n * counts)
+    order = np.argsort(counts, kind="stable")
+    entries = np.append(0.0, np.cumsum(counts[order]))
+    costs = 4 * ELEMENTWISE_FLOPS * entries * np.minimum(entries, block.i.size)
+    costs[:-1] += np.cumsum(by_rows[order][::-1])[::-1]
+    if size and not isinstance(block.cone, Hermitian):
+        single, _, (owner, _, _) = block.rank_one
+        by_vectors = SPARSE_FLOPS * (owner.size + 2.0 * single.sum()) * (single.sum() + 2 * n)
+        if by_vectors + by_rows[~single].sum() < costs.min():
+            return single, _ByVectors
+    return np.argsort(order) < costs.argmin(), _ByEntries
+
+
+def _panels(start: int, stop: int, height: int) -> list[Panel]:
+    return [Panel(k, min(k + height, stop)) for k in range(start, stop, height)]

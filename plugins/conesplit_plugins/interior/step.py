@@ -11,7 +11,6 @@ from conesplit.plugin import (
     Array,
     Context,
     State,
-    memory_limit,
     needs,
     norm,
     require,
@@ -30,8 +29,8 @@ _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
 _EXHAUSTED = 1e-22
 # An error in the equalities does not matter below this share of the tolerance. To justify a dearer
 # factorisation it must be that much larger again for each `_FREE_FLOPS` of its cost.
-_NEGLIGIBLE, _FREE_FLOPS = 1e-5, 5e7
-_MEMO = "X", "y", "S", "kappa", "progress", "rungs"
+_NEGLIGIBLE, _FREE_FLOPS = 1e-5, 1e6
+_MEMO = "X", "y", "S", "kappa", "progress", "rungs", "unscaled"
 
 
 class _Expired(Exception):
@@ -40,7 +39,7 @@ class _Expired(Exception):
 
 @needs(*NEEDS)
 class InteriorPoint:
-    """A primal-dual interior-point iteration: Nesterov-Todd scaling and Mehrotra's corrector.
+    """A primal-dual interior-point iteration, with Mehrotra's corrector.
 
     It works on the homogeneous self-dual embedding, so that the iterates of an infeasible or
     unbounded problem grow along a ray. It starts from the identity, `size` times as large as the
@@ -49,6 +48,9 @@ class InteriorPoint:
     the way to the boundary. When `refinements` cannot correct a direction, a more accurate
     factorisation than `schur` takes over, if an iteration then costs at most `budget` flops. The
     method gives up when `patience` iterations fail to halve the complementarity.
+
+    Real PSD blocks from the order `hkm` on take the cheaper HKM direction, until refinement cannot
+    correct it or a step goes less than `hkm_step` of the way. All else takes Nesterov and Todd's.
     """
 
     def __init__(
@@ -63,6 +65,8 @@ class InteriorPoint:
         refinements: int = 5,
         budget: float = 3e10,
         patience: int = 6,
+        hkm: int = 12,
+        hkm_step: float = 0.05,
     ) -> None:
         self._context, self._problem = context, context.problem
         require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
@@ -71,6 +75,7 @@ class InteriorPoint:
         self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
+        self._hkm, self._hkm_step = hkm, hkm_step
         context.use_blocks(["cone", "equality"])
 
     @cached_property
@@ -83,11 +88,12 @@ class InteriorPoint:
 
     def start(self, state: State) -> None:
         problem, self._ladder, self._progress = self._problem, self._factorisations(), [1.0]
+        self._unscaled = math.inf if self._ladder[0][0] == "orthogonal" else float(self._hkm)
         size_X = self._size * (problem.extent or 1.0)
         size_S = self._size * (norm(problem.C) or 1.0)
         X, S = size_X * self._layout.identity, size_S * self._layout.identity
         y = np.zeros(problem.b.size)
-        self._point = Point(X, y, S, size_X * size_S, Scaling(self._layout, X, S))
+        self._point = Point(X, y, S, size_X * size_S, self._scaling(X, S))
         if memo := self._context.ledger.memo:
             # The memo of another method is for a problem that was reduced in another way.
             with suppress(KeyError, TypeError, ValueError):
@@ -96,16 +102,18 @@ class InteriorPoint:
     def memo(self) -> dict[str, Array]:
         """The latest iterate. The best one so far may be the start, or lie on the boundary."""
         X, y, S, kappa, _ = self._point
-        parts = X, y, S, kappa, self._progress, len(self._ladder)
+        parts = X, y, S, kappa, self._progress, len(self._ladder), self._unscaled
         names = (f"{name}.{self._problem.fingerprint}" for name in _MEMO)
         return dict(zip(names, map(np.asarray, parts), strict=True))
 
     def _resume(self, *memo: Array) -> None:
-        X, y, S, kappa, progress, rungs = memo
+        X, y, S, kappa, progress, rungs, unscaled = memo
         X, y, S = (
             new.reshape(np.shape(old)) for new, old in zip((X, y, S), self._point[:3], strict=True)
         )
-        self._point = Point(X, y, S, float(kappa), Scaling(self._layout, X, S))
+        order = max(self._unscaled, float(unscaled))
+        self._point = Point(X, y, S, float(kappa), Scaling(self._layout, X, S, order))
+        self._unscaled = order
         self._progress, self._ladder = [*map(float, progress)] or [1.0], self._ladder[-int(rungs) :]
 
     def advance(self, state: State) -> None:
@@ -124,19 +132,22 @@ class InteriorPoint:
         found = costs(self._problem.A, self._layout, force=self._schur == "sparse")
         first = min(found, key=found.__getitem__) if self._schur == "auto" else self._schur
         require_memory(found[first].memory, "the interior-point method")
-        later, room = list(found.items())[list(found).index(first) + 1 :], memory_limit() / 4
-        fitting = [
-            (how, c.flops) for how, c in later if c.flops <= self._budget and c.memory < room
-        ]
+        later = list(found.items())[list(found).index(first) + 1 :]
+        fitting = [(how, c.flops) for how, c in later if c.flops <= self._budget and c.fits(1 / 4)]
         return [(first, found[first].flops), *fitting]
 
     def _next(self, point: Point) -> Point:
         direction, dX, error = self._direction(point)
-        while self._ladder[1:] and error > self._negligible * self._ladder[1][1] / _FREE_FLOPS:
+        while self._ladder[1:] and self._justifies(error, self._ladder[1][1]):
+            if self._ladder[1][0] == "orthogonal" and not point.scaling.symmetric:
+                break
             del self._ladder[0]
             self._context.note(f"interior-point: on to the {self._ladder[0][0]} factorisation")
             direction, dX, error = self._direction(point)
         reaches, (shortest, longest) = _reaches(point, direction), self._fractions
+        inexact = self._justifies(error, self._ladder[0][1])
+        if not point.scaling.symmetric and (inexact or reaches.min() < self._hkm_step):
+            return self._next(self._symmetrised(point))
         lengths = np.minimum((shortest + (longest - shortest) * min(*reaches, 1.0)) * reaches, 1.0)
         for factor in _BACKTRACKING:
             with suppress(np.linalg.LinAlgError):
@@ -144,7 +155,22 @@ class InteriorPoint:
                 gain = factor * min(*lengths, longest) * (direction.share - direction.tau)
                 self._progress.append(self._progress[-1] * (1 - gain))
                 return moved
+        if not point.scaling.symmetric:
+            return self._next(self._symmetrised(point))
         raise np.linalg.LinAlgError("no interior-point step stays inside the cone")
+
+    def _justifies(self, error: float, flops: float) -> bool:
+        """Whether an error is worth a more accurate iteration of this cost."""
+        return error > min(self._negligible * flops / _FREE_FLOPS, self._context.settings.tol / 10)
+
+    def _symmetrised(self, point: Point) -> Point:
+        """The same point, with Nesterov and Todd's scaling from now on."""
+        self._context.note("interior-point: on to the Nesterov-Todd direction")
+        self._unscaled = math.inf
+        return point._replace(scaling=self._scaling(point.X, point.S))
+
+    def _scaling(self, X: Array, S: Array) -> Scaling:
+        return Scaling(self._layout, X, S, self._unscaled)
 
     def _direction(self, point: Point) -> tuple[Direction, Array, float]:
         """The corrected direction, its dX, and the error that refinement could not remove."""
@@ -165,7 +191,7 @@ class InteriorPoint:
         kappa = point.kappa + min(primal, dual) * (direction.kappa - direction.tau * point.kappa)
         if not math.isfinite(X @ X + y @ y + S @ S):
             raise np.linalg.LinAlgError("the iterate overflows")
-        return Point(X, y, S, kappa, Scaling(self._layout, X, S))
+        return Point(X, y, S, kappa, self._scaling(X, S))
 
     def _require_progress(self) -> None:
         *earlier, latest = self._progress
@@ -183,6 +209,7 @@ def _reaches(point: Point, direction: Direction) -> Array:
     """The lengths of step at which X, and S, meet the boundary, or else τ or κ does."""
     if not math.isfinite(direction.x @ direction.x + direction.s @ direction.s):
         raise np.linalg.LinAlgError("the interior-point direction is not finite")
-    lowest = np.minimum([point.scaling.lowest(v) for v in (direction.x, direction.s)], 0.0)
+    scaling = point.scaling
+    lowest = np.minimum([scaling.lowest(direction.x), scaling.lowest_dual(direction.s)], 0.0)
     rates = -np.minimum(lowest + direction.tau, direction.kappa / point.kappa)
     return 1 / np.maximum(rates, np.finfo(float).eps)

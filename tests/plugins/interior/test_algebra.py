@@ -7,12 +7,18 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from conesplit import PSD, Free, Hermitian, Nonnegative, Problem, SecondOrder, Space, testing
-from conesplit_plugins.interior import cones, schur
+from conesplit_plugins.interior import cones, entries, hkm, schur
+from conesplit_plugins.interior.assembly import Assembly
 from conesplit_plugins.interior.scaling import Layout, Scaling
-from conesplit_plugins.interior.schur import BlockSchur
 from conesplit_plugins.interior.system import System
 
 SEEDS = st.integers(0, 2**32 - 1)
+SIZES = [
+    (schur, "_CHUNK"),
+    (schur, "_LEAST_HEIGHT"),
+    (entries, "_PREFIX_ROWS"),
+    (entries, "_FEW_ENTRIES"),
+]
 
 
 def interior_pair(space, rng, A=None):
@@ -41,7 +47,7 @@ def test_the_scaling_takes_both_iterates_to_one_point(space, seed):
     rng = np.random.default_rng(seed)
     layout, X, S, scaling = interior_pair(space, rng)
     u, v = rng.standard_normal((2, space.dimension))
-    point = scaling.point
+    point = scaling.primal
     assert scaling.scale(S) == pytest.approx(point)
     assert scaling.unscale(point) == pytest.approx(X)
     assert scaling.weigh(S) == pytest.approx(X)
@@ -55,8 +61,8 @@ def test_lowest_finds_the_boundary(space, seed):
     rng = np.random.default_rng(seed)
     scaling, v = interior_pair(space, rng)[-1], rng.standard_normal(space.dimension)
     t = scaling.lowest(v)
-    assert space.distance(v - t * scaling.point) < 1e-12
-    assert space.distance(v - (t + 1e-6) * scaling.point) > 1e-8
+    assert space.distance(v - t * scaling.primal) < 1e-12
+    assert space.distance(v - (t + 1e-6) * scaling.primal) > 1e-8
 
 
 @pytest.mark.parametrize("kind", [PSD, Hermitian])
@@ -67,8 +73,8 @@ def test_the_paths_for_large_blocks_match_the_plain_ones(kind, monkeypatch):
     scaled, lowest = scaling.scale(v), scaling.lowest(v)
     monkeypatch.setattr(cones, "LARGE_ORDER", 40)
     monkeypatch.setattr(cones, "_PANEL", 16)
-    assert scaling.unscale(scaling.point) == pytest.approx(X)
-    assert Scaling(layout, X, S).point == pytest.approx(scaling.point)
+    assert scaling.unscale(scaling.primal) == pytest.approx(X)
+    assert Scaling(layout, X, S).primal == pytest.approx(scaling.primal)
     assert scaling.scale(v) == pytest.approx(scaled)
     assert lowest - 1e-2 <= scaling.lowest(v) <= lowest + 1e-9
 
@@ -81,25 +87,73 @@ def test_a_point_outside_the_cone_has_no_scaling(cone):
             Scaling(layout, *pair)
 
 
-@pytest.mark.parametrize("kind", [PSD, Hermitian])
-@pytest.mark.parametrize("split", [0, 4, 9])
-def test_both_formulas_for_a_block_give_the_schur_complement(kind, split, monkeypatch):
-    rng, cone = np.random.default_rng(split), kind(12)
+@given(st.sampled_from([7, 30]), st.sampled_from([0.02, 1.0]), SEEDS)
+def test_the_hkm_direction_follows_its_formulas(n, density, seed):
+    rng, cone = np.random.default_rng(seed), PSD(n)
+    space = Space([cone, Nonnegative(2), cone])
+    layout, X, S, _ = interior_pair(space, rng)
+    u, v = rng.standard_normal((2, X.size)) * (rng.random((2, X.size)) < [[1.0], [density]])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(hkm, "_SPARSE_ORDER", 30)
+        patch.setattr(hkm, "_LANCZOS_ORDER", 30)
+        scaling = Scaling(layout, X, S, unscaled=7)
+        weighed, second_order = scaling.weigh(v), scaling.quotient(u, v)
+        reaches = (scaling.lowest(u), scaling.primal), (scaling.lowest_dual(u), scaling.dual)
+    assert not scaling.symmetric
+    assert scaling.pair(scaling.dual) == pytest.approx(scaling.primal)
+    assert scaling.unscale(scaling.pair(scaling.scale(v))) == pytest.approx(weighed)
+    x, s, U, V, found, term = (space.unpack(w)[2] for w in (X, S, u, v, weighed, second_order))
+    for left, right in (x, found), (U, term):
+        expected = left @ V @ np.linalg.inv(s)
+        assert right == pytest.approx((expected + expected.T) / 2, abs=1e-9)
+    for t, point in reaches:
+        assert space.distance(u - 1.1 * t * point) < 1e-12 < space.distance(u - 0.97 * t * point)
+
+
+def test_lanczos_keeps_its_basis_orthogonal_near_a_multiple_of_the_identity():
+    values = -1 + 1e-4 * np.random.default_rng(0).random(100)
+    assert hkm._lowest(np.eye(100), np.diag(values)) == pytest.approx(-1, abs=1e-3)
+
+
+def mixed_rows(cone, rng):
+    """Rows of every density, of rank one, nearly so, and empty, in a random order."""
     A = rng.standard_normal((10, cone.dimension))
-    A *= rng.random(A.shape) < rng.permutation(np.geomspace(0.05, 1, 10))[:, None]
-    A[3] = 0.0
-    W = cone.unpack(rng.standard_normal(cone.dimension))
-    monkeypatch.setattr(schur, "_CHUNK", 300)
-    monkeypatch.setattr(BlockSchur, "_costs", lambda _, reach: np.arange(reach.size) != split)
-    block = BlockSchur(cone, sparse.csc_array(A))
-    expected = A @ cone.pack(W @ cone.unpack(A) @ W).T
-    assert sorted(block.rows) == [0, 1, 2, 4, 5, 6, 7, 8, 9]
-    assert block.matrix(W, lambda: None) == pytest.approx(expected[np.ix_(block.rows, block.rows)])
+    A *= rng.random(A.shape) < np.geomspace(0.02, 1, 10)[:, None]
+    V = rng.standard_normal((6, cone.size)) * (rng.random((6, cone.size)) < 0.3)
+    V[:, 2] = 1.0
+    squares = cone.pack(V[:, None] * V[..., None]) * rng.choice([-1, 1], (6, 1))
+    nearly = squares[0] * (1 + 1e-5 * rng.random(cone.dimension))
+    return rng.permutation(np.vstack([A, squares, nearly, 0 * nearly]))
+
+
+@given(st.sampled_from([PSD, Hermitian]), st.integers(-1, 18), st.booleans(), st.booleans(), SEEDS)
+def test_each_formula_for_a_block_gives_the_schur_complement(kind, split, small, unscaled, seed):
+    rng, cone = np.random.default_rng(seed), kind(9)
+    A = mixed_rows(cone, rng)
+    layout, X, S, _ = interior_pair(Space([cone]), rng, A)
+    scaling = Scaling(layout, X, S, unscaled=0 if unscaled else np.inf)
+    expected = np.tril(A @ np.array([scaling.weigh(row) for row in A]).T)
+
+    def choose(block):
+        if split < 0 and kind is PSD:
+            assert block.rank_one[0].sum() >= 6
+            return block.rank_one[0], schur._ByVectors
+        return np.diff(block.starts).argsort().argsort() < split, schur._ByEntries
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(schur, "_choose", choose)
+        for module, name in SIZES if small else []:
+            patch.setattr(module, name, 2)
+        assembly = Assembly(sparse.csc_array(A), layout, lambda: None)
+        for M in assembly.dense(scaling), assembly.sparse(scaling)[0].toarray():
+            assert np.tril(M) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("how", ["sparse", "dense", "orthogonal"])
 @pytest.mark.parametrize("free", [[], [Free(3)]])
-def test_each_factorisation_solves_the_system(how, free):
+@pytest.mark.parametrize("few_flops", [0, np.inf])
+def test_each_factorisation_solves_the_system(how, free, few_flops, monkeypatch):
+    monkeypatch.setattr("conesplit_plugins.interior.assembly._FEW_FLOPS", few_flops)
     rng = np.random.default_rng(1)
     space = Space([Nonnegative(70), SecondOrder(50), *[PSD(2)] * 3, PSD(7), Hermitian(5), *free])
     A = rng.standard_normal((60, space.dimension)) * (rng.random((60, space.dimension)) < 0.02)

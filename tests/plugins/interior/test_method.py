@@ -38,10 +38,19 @@ def test_each_variant_reaches_ten_digits(schur, shrink):
     assert result.iterations < 30
 
 
+@pytest.mark.parametrize(("least_step", "switches"), [(0.0, False), (1e9, True)])
+def test_the_hkm_direction_gives_way_when_its_steps_are_short(least_step, switches):
+    problem, value = planted(3, [PSD(14), *MIXED], 30, 3)
+    result = solve(problem, overrides={"interior-point.hkm_step": least_step})
+    assert_solved(problem, result, value)
+    assert any("Nesterov" in note for _, note in result.notes) == switches
+
+
 def test_a_problem_without_an_interior_moves_on_to_the_orthogonal_factorisation():
     n, rng = 20, np.random.default_rng(0)
     W = np.triu(rng.random((n, n)) < 0.3, 1)
-    rows = [np.ones((n, n)), *map(np.diag, np.eye(n))]
+    signs = np.resize([1.0, -1.0], n)
+    rows = [1 + np.outer(signs, signs), *map(np.diag, np.eye(n))]
     problem = conesplit.sdp(1.0 * (W + W.T), rows, [0, *np.ones(n)], maximise=True)
     result = solve(problem, tol=1e-8, gap_tol=1e-6)
     assert_solved(problem, result, tol=1e-8)
