@@ -20,7 +20,7 @@ from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem, conic
 from conesplit.specs.registry import Registry, installed
-from conesplit.specs.spec import Entry, Spec, resolve_entry
+from conesplit.specs.spec import Entry, Spec, condition_entry, resolve_entry
 from conesplit.support.errors import require
 
 T = TypeVar("T")
@@ -84,7 +84,7 @@ class Context:
 
     def holds(self, conditions: Iterable[str]) -> bool:
         return all(
-            bool(self.build(Entry("condition", name.removeprefix("not "))))
+            bool(self.build(condition_entry(name.removeprefix("not "), self.registry)))
             != name.startswith("not ")
             for name in conditions
         )

@@ -31,6 +31,7 @@ class Registry:
 
     def __init__(self, plugins: Iterable[object] = (), *, without: Iterable[str] = ()) -> None:
         self.failures: dict[str, str] = {}
+        self._mark = object()
         self._claims: dict[str, dict[str, list[Component]]] = {kind: {} for kind in KINDS}
         for entry, package in _entry_points(without):
             try:

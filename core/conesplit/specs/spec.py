@@ -1,5 +1,6 @@
 """A method as data: loading a spec and checking it against the registry."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -30,6 +31,8 @@ class Entry:
     options: Mapping[str, Any] = attrs.Factory(dict)
     when: tuple[str, ...] = ()
     enabled: bool = True
+    # The mark of the registry that it was checked against, so that it is checked only once.
+    _checked: object = attrs.field(default=None, init=False, repr=False, eq=False)
 
     def to_table(self) -> dict[str, Any]:
         table: dict[str, Any] = {"use": self.use}
@@ -105,17 +108,26 @@ def load_spec(
     if isinstance(source, Mapping):
         spec = _resolve(source, name, registry)
     else:
-        table = read_toml(source)
-        try:
-            spec = _resolve(table, Path(source).stem, registry)
-        except InputError as error:
-            raise InputError(error.cause, source) from None
+        # A method that a plugin installed does not change, where the user's own file may.
+        own = source is method
+        spec = _from_file(source, registry) if own else _installed_file(Path(source), registry)
     if not overrides:
         return spec
     table = spec.to_table()
     for key, value in overrides.items():
         override(table, key, value, registry)
     return _resolve(table, spec.name, registry)
+
+
+def _from_file(path: str | PathLike[str], registry: Registry) -> Spec:
+    table = read_toml(path)
+    try:
+        return _resolve(table, Path(path).stem, registry)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+
+
+_installed_file = functools.lru_cache(maxsize=64)(_from_file)
 
 
 def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
@@ -193,6 +205,8 @@ def _entries(kind: str, values: Any, registry: Registry) -> tuple[Entry, ...]:
 
 def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
     """Check a table, or a bare name, against the component that it uses."""
+    if isinstance(value, Entry) and value._checked is registry._mark and value.kind == kind:
+        return value
     value = {"use": value} if isinstance(value, str) else _plain(value)
     require(isinstance(value, dict) and "use" in value, f"each {kind} needs `use`, its name")
     use = convert(value.pop("use"), str, "use")
@@ -204,4 +218,11 @@ def resolve_entry(kind: str, value: Any, registry: Registry) -> Entry:
     for key in options.keys() & _NESTED.keys():
         resolve = _entries if key == "steps" else resolve_entry
         options[key] = resolve(_NESTED[key], options[key], registry)
-    return Entry(kind, use, options, when, enabled)
+    entry = Entry(kind, use, options, when, enabled)
+    object.__setattr__(entry, "_checked", registry._mark)
+    return entry
+
+
+@functools.lru_cache(maxsize=256)
+def condition_entry(name: str, registry: Registry) -> Entry:
+    return resolve_entry("condition", name, registry)

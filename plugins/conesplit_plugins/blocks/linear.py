@@ -1,6 +1,6 @@
 """Blocks that are the multipliers of rows."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,20 @@ class SemiProximalBlock(_Multiplier):
         return self.operator.apply(image) / self.rho
 
 
+class _Deferred:
+    """The solver `auto`, chosen and factorised at its first use, which may never come."""
+
+    def __init__(self, context: Context, entry: Entry, rows: Operator) -> None:
+        self._context, self._entry, self._rows = context, entry, rows
+
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        return self._context.build(self._entry, self._rows)
+
+    def solve(self, r: Array, start: Array | None = None, tol: float = 0.0) -> tuple[Array, float]:
+        return self._solver.solve(r, start, tol)
+
+
 def equality(
     context: Context, *, linear_solver: Entry = _AUTO, reduction: float = 1e-3
 ) -> ConicRows | None:
@@ -117,7 +131,8 @@ def equality(
     rows, b = context.problem.equalities, context.problem.b
     if not b.size:
         return None
-    return ConicRows("equality", rows, b, context.build(linear_solver, rows), reduction)
+    build = partial(_Deferred, context) if linear_solver.use == _AUTO.use else context.build
+    return ConicRows("equality", rows, b, build(linear_solver, rows), reduction)
 
 
 def inequality(

@@ -20,7 +20,8 @@ class Stop:
     Looks come at most `every` iterations apart, or `spacing` times the phase's age if that is
     more, and sooner when the rate so far predicts the end. The estimate bounds X's distance from
     the cone; `optimism` is the share of that bound expected, until a verification has measured it.
-    The gap must come within `gap_share` of its tolerance, for methods that gain digits cheaply.
+    The gap must come within `gap_share` of its tolerance, for methods that gain digits cheaply;
+    or within the root of that share, once it stops halving.
     """
 
     def __init__(
@@ -51,7 +52,8 @@ class Stop:
             return
         estimate = run.measure().residuals
         merit = self._merit(run)
-        if merit <= 1:
+        # The last digits of the gap are not worth iterations that no longer halve it.
+        if merit <= 1 or (2 * merit > self._last[1] and self._merit(run, 0.5) <= 1):
             exact = run.verify()
             if estimate.terms.get("cone"):
                 self._cone_share = exact.residuals.terms["cone"] / estimate.terms["cone"]
@@ -61,10 +63,10 @@ class Stop:
         self._due = run.iteration + self._wait(run, merit)
         self._last = run.iteration, merit
 
-    def _merit(self, run: Run) -> float:
+    def _merit(self, run: Run, power: float = 1.0) -> float:
         residuals, settings = run.measure().residuals, run.settings
         eta = max(v * (self._cone_share if k == "cone" else 1) for k, v in residuals.terms.items())
-        gap = run.standard.gap_excess(residuals) / self.gap_share
+        gap = run.standard.gap_excess(residuals) / self.gap_share**power
         return max(self._correction * eta / settings.tol, gap, run.guard(residuals))
 
     def _wait(self, run: Run, merit: float) -> int:

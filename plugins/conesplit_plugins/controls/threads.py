@@ -1,5 +1,7 @@
 """How many threads the linear algebra gets."""
 
+import functools
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,14 +22,15 @@ class Threads:
 
     def __init__(self, context: Context, *, order_per_thread: int = 350) -> None:
         require(order_per_thread > 0, "threads: order_per_thread must be positive")
-        pools = ThreadpoolController().select(user_api="blas")
+        pools = _pools(len(sys.modules))
         allowed = context.ledger.resources.enter_context(_SETTING.borrowed(pools))
         threads = context.settings.threads
         if threads is None and isinstance(context.form, Problem):
             cones = context.form.space.cones
             order = max((cone.size for cone in cones if isinstance(cone, PSD)), default=1)
-            cores = psutil.cpu_count(logical=False) or allowed
-            threads = max(1, min(order // order_per_thread, allowed, cores))
+            threads = max(1, min(order // order_per_thread, allowed))
+            if threads > 1:
+                threads = min(threads, psutil.cpu_count(logical=False) or allowed)
         if threads is not None:
             _SETTING.change(pools, dict.fromkeys(_counts(pools), threads))
 
@@ -63,7 +66,7 @@ class _ProcessSetting:
             with self._lock:
                 self._solves.remove(caller)
                 if not self._solves:
-                    self.change(ThreadpoolController(), self._original)
+                    self.change(_pools(len(sys.modules)), self._original)
                 elif set(self._solves) == {caller}:  # This solve was nested in another.
                     self.change(pools, found)
                 else:  # Under OpenMP, each Python thread has a count of its own.
@@ -78,6 +81,12 @@ class _ProcessSetting:
             # until that thread leaves a limit. This one changes nothing.
             with pools.limit():
                 pass
+
+
+@functools.lru_cache(maxsize=1)
+def _pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, and another appears only with another module."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _counts(pools: ThreadpoolController) -> dict[str, int]:

@@ -23,6 +23,8 @@ from conesplit_plugins.reductions.common import is_declared, selection
 _SUSPECT, _DEPENDENT = 1e-11, 1e-11
 _ROUNDING = 1e-15
 _PEELING_ROUNDS = 10
+# The flops of a dense Gram matrix that takes well under a millisecond.
+_SMALL = 2e7
 
 
 @needs("entries")
@@ -35,6 +37,8 @@ def drop_rows(context: Context, *, largest: int = 2500) -> "DropRows | None":
     require(largest >= 0, "drop-rows: largest must not be negative")
     problem = context.problem
     if is_declared(problem) or not (suspects := _entangled(problem.A)).size:
+        return None
+    if _plainly_independent(problem.A):
         return None
     dropped, N = context.cached(
         f"dependences among {largest}",
@@ -82,6 +86,14 @@ def _entangled(A: Sparse) -> Array:
         left = rows[owners]
         owners, columns = owners[left], columns[left]
     return np.flatnonzero(rows)
+
+
+def _plainly_independent(A: Sparse) -> bool:
+    """A quick look at a small matrix, for which the search would be all overhead."""
+    if A.shape[0] ** 2 * A.shape[1] > _SMALL:
+        return False
+    B = A.toarray() / row_lengths(A)[:, None]
+    return linalg.lapack.dpstrf(B @ B.T, tol=_SUSPECT**0.5)[2] == len(B)
 
 
 def _dependences(A: Sparse, suspects: Array, largest: int) -> tuple[Array, Sparse]:
