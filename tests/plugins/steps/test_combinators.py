@@ -43,6 +43,17 @@ def test_nesterov_restarts_when_the_step_opposes_the_momentum():
     assert restarts > 0
 
 
+def test_nesterov_gives_momentum_to_every_block_that_is_not_recomputed():
+    problem, inner = planted(0, box=True)[0].least_squares(), sweep("box", "cone", "equality")
+    nesterov = {"use": "nesterov", "restart": False}
+    joined, _, advance = staged(problem, nesterov | {"steps": [inner]})
+    apart, _, step = staged(problem, nesterov | {"steps": [sweep(), inner]})
+    for _ in range(10):
+        advance()
+        step()
+    assert_same_state(joined, apart)
+
+
 def test_halpern_averages_with_an_anchor_that_moves_with_the_period_and_with_sigma():
     problem, _ = planted(0)
     state, _, advance = staged(problem, {"use": "halpern", "period": 4, "steps": ADMM})
