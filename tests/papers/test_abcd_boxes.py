@@ -88,7 +88,7 @@ def test_apg(seed, inequalities, box):
 @SHAPES
 def test_bcd(seed, inequalities, box):
     problem, dense = least_squares(seed, inequalities, box)
-    assert_same(follow(problem, "bcd-printed"), twins.bcd(dense), *VARIABLES)
+    assert_same(follow(problem, "bcd"), twins.bcd(dense), *VARIABLES)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])

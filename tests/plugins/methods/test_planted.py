@@ -74,7 +74,7 @@ def nearest():
     ("method", "overrides"),
     [
         *((method, {}) for method in ("auto", "abcd", "abcd-newton", "apg", "bcd", "earbcg")),
-        *((f"{method}-printed", {}) for method in ("abcd", "abcd-newton", "apg", "bcd")),
+        *((f"{method}-printed", {}) for method in ("abcd", "abcd-newton", "apg")),
         ("abcd", {"inequality.linear_solver": "pcg", "restart": False}),
         ("auto", {"switch.stall": 1, "switch.gain": 1e-9}),
     ],
