@@ -46,6 +46,7 @@ def conesplit_conditions() -> Factories:
         "linear": conditions.linear,
         "many-inequalities": conditions.many_inequalities,
         "quadratic": conditions.quadratic,
+        "quadratic-operator": conditions.quadratic_operator,
         "standard-cones": conditions.standard_cones,
         "within": conditions.within,
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conesplit import BlockProblem, CompositeProblem, Problem
+from conesplit import BlockProblem, CompositeProblem, Operator, Problem
 from conesplit.plugin import Context, LeastSquares, Linear, is_standard
 from conesplit_plugins.blocks.easy import find_easy_sets
 
@@ -28,6 +28,11 @@ def least_squares(context: Context) -> bool:
 def quadratic(context: Context) -> bool:
     """It is a conic problem whose objective has a Q."""
     return conic(context) and context.problem.Q is not None
+
+
+def quadratic_operator(context: Context) -> bool:
+    """Its Q is an operator that offers no matrix."""
+    return conic(context) and isinstance(context.problem.Q, Operator)
 
 
 def block_form(context: Context) -> bool:

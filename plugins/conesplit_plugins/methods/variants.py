@@ -12,6 +12,7 @@ _IMPLIES = {
     "linear": {"conic"},
     "least-squares": {"conic"},
     "quadratic": {"conic"},
+    "quadratic-operator": {"conic", "quadratic"},
     "bounded": {"conic"},
     "within": {"conic", "bounded"},
     "inequalities": {"conic"},

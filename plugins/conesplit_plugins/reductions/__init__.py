@@ -13,6 +13,7 @@ from conesplit_plugins.reductions import (
     scale,
     slacks,
     split_blocks,
+    squares,
     three_blocks,
 )
 
@@ -30,6 +31,7 @@ def conesplit_reductions() -> Factories:
         "scale": scale.Scale,
         "slacks": slacks.slacks,
         "split-blocks": split_blocks.split_blocks,
+        "sum-of-squares": squares.sum_of_squares,
         "three-blocks": three_blocks.ThreeBlocks,
         "weigh-corner": corner.weigh_corner,
     }

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from conesplit import InputError, Operator
 from conesplit.plugin import (
@@ -170,9 +170,14 @@ class SparseFactorisation(Direct):
 
 def factorise_definite(M: Sparse) -> Inverse:
     """The inverse of a sparse positive definite matrix."""
+    return symmetric_lu(M).solve
+
+
+def symmetric_lu(M: Sparse) -> SuperLU:
+    """SuperLU with a symmetric fill-reducing order and no pivoting."""
     return splu(
         M.tocsc(),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
-    ).solve
+    )

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import conesplit
-from conesplit import Free, InputError, Problem, testing
+from conesplit import Free, InputError, Nonnegative, Problem, testing
 from conesplit.plugin import Context, Entry
 from conesplit.testing.strategies import SEEDS
 from reference import MIXED, eta, planted
@@ -131,3 +131,12 @@ def test_warm_starts_and_checkpoints(tmp_path):
     assert warm.iterations < 0.7 * cold.iterations
     with pytest.raises(InputError, match="another problem"):
         conesplit.solve(changed, "admm3c", checkpoint=path)
+
+
+def test_splitting_drops_its_acceleration_to_find_a_ray():
+    rng = np.random.default_rng(7)
+    A, F = rng.standard_normal((4, 6)), rng.standard_normal((4, 6))
+    A[0] = np.abs(A[0]) - A[1]
+    problem = Problem([Nonnegative(6)], np.ones(6), A, [-1, 0, 1, 1], Q=aslinearoperator(F.T @ F))
+    result = conesplit.solve(problem, max_iterations=1500)
+    assert (result.status, result.phase) == ("infeasible", "quadratic-plain")
