@@ -16,7 +16,7 @@ from conesplit.model.objectives import Linear
 from conesplit.model.problem import Problem
 from conesplit.model.quadratic import Quadratic
 from conesplit.verify.bound import linear_bound
-from conesplit.verify.residuals import linear_residuals
+from conesplit.verify.residuals import finite_dual_value, linear_residuals
 
 # An entry of C + Q X is known only to this share of the terms that are summed to give it.
 _ROUNDING = 1e-13
@@ -41,13 +41,18 @@ def quadratic_residuals(
         return Residuals({"dual": math.inf}, math.nan, math.nan, math.inf)
     unknown = _uncertainty(objective, X)
     misfit = problem.adjoint(point) + point.S + point.Z - gradient
-    size = norm(objective.C) + objective.curvature * max(norm(X), _has_no_scale(problem))
-    cost = _Tangent(gradient + np.clip(misfit, -unknown, unknown), _LEAST_COST * size)
+    size_X = max(norm(X), _has_no_scale(problem))
+    least = _LEAST_COST * (norm(objective.C) + objective.curvature * size_X)
+    cost = _Tangent(gradient + np.clip(misfit, -unknown, unknown), least)
     residuals = linear_residuals(_tangent(problem, cost, gradient, X), point, exact)
-    primal = problem.reported(float((objective.C + gradient) @ X) / 2)
-    dual = residuals.dual_objective
+    value = float((objective.C + gradient) @ X) / 2
+    primal, dual = problem.reported(value), residuals.dual_objective
     gap = abs(primal - dual) / (1 + abs(primal) + abs(dual))
-    return attrs.evolve(residuals, objective=primal, gap=gap)
+    # Q gives X a size even where no constraint does, so the gap always has a unit.
+    difference = abs(float(gradient @ X) - finite_dual_value(problem, point))
+    size = 2 * abs(value) + least * max(size_X, norm(objective.C) / objective.curvature)
+    unitless = max(residuals.unitless, difference / (size or math.inf))
+    return attrs.evolve(residuals, objective=primal, gap=gap, unitless=unitless)
 
 
 def quadratic_bound(problem: Problem, objective: Quadratic, point: Iterate) -> float | None:

@@ -35,6 +35,14 @@ def test_a_heavy_term_hides_no_error_in_a_light_one():
     assert kkt_residuals(problem, at(problem, [1, 0.99])).eta > 1e-3
 
 
+def test_tiny_data_hide_no_gap_where_only_the_cone_constrains():
+    problem = Problem([Nonnegative(1)], [-1e-9], Q=[[1e-9]])
+    beyond = attrs.evolve(at(problem, [1.1]), S=np.array([1e-10]))
+    residuals = kkt_residuals(problem, beyond)
+    assert max(residuals.eta, residuals.gap) < 1e-9
+    assert residuals.unitless > 0.01
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
 def test_an_optimum_that_no_constraint_holds_is_recognised(scale):
     Q = np.array([[2.0, 1.0], [1.0, 3.0]]) / 7
