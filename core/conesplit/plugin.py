@@ -9,7 +9,7 @@ from conesplit.algebra.operators import (
     as_operator,
     simplified,
 )
-from conesplit.algebra.probing import row_lengths, row_norms
+from conesplit.algebra.probing import row_lengths, row_norms, term_sizes
 from conesplit.algebra.protocols import (
     ConvexSet,
     Differentiable,
@@ -47,6 +47,7 @@ from conesplit.support.text import decode, read_text
 from conesplit.support.toml import read_toml
 from conesplit.verify.certificates import certify
 from conesplit.verify.judge import kkt_residuals
+from conesplit.verify.scales import own_sizes
 
 __all__ = [
     "MOST_ENTRIES",
@@ -110,6 +111,7 @@ __all__ = [
     "needs",
     "norm",
     "options_of",
+    "own_sizes",
     "pack_bounds",
     "pack_rows",
     "parse_assignments",
@@ -125,6 +127,7 @@ __all__ = [
     "simplified",
     "snapshot",
     "takes_stacks",
+    "term_sizes",
     "unknown",
     "vstack",
 ]

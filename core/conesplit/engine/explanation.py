@@ -49,7 +49,7 @@ def explanation(
         return [judge.caveat] if judge.caveat else []
     if status not in _STOPS:
         return []
-    (reason, step), residuals, flaw = _STOPS[status], answer.residuals, answer.flaw
+    (reason, step), residuals = _STOPS[status], answer.residuals
     findings = []
     if not math.isfinite(residuals.eta):
         findings.append("the iterates overflowed")
@@ -63,11 +63,12 @@ def explanation(
         findings.append(f"the gap is {residuals.gap:.1e}, and gap_tol is {standard.gap_tol:g}")
     else:
         findings.append("η is met, but it hides a part that is small beside the rest")
-    if flaw is None and math.isfinite(residuals.eta):
-        flaw = standard.flaw(judge, answer.point, judge.residuals(answer.point, exact=False))
-    if flaw and flaw.excess > 1:
-        findings.append(str(flaw))
-        step = "mend that block: see `conesplit.testing.check_block`" if flaw.lasting else step
+    if math.isfinite(residuals.eta) and not standard.eta_alone:
+        flaws = judge.flaws(answer.point, residuals, standard.tol, standard.gap_tol)
+        found = sorted((flaw for flaw in flaws if flaw.excess > 1), reverse=True)
+        if any(flaw.lasting for flaw in found):
+            found, step = found[:1], "mend that block: see `conesplit.testing.check_block`"
+        findings += map(str, found)
     if isinstance(form, Problem):
         findings.append(_scaling(form))
     return [f"{status}: {reason}; {'; '.join(findings)}", f"next: {step}"]

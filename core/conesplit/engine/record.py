@@ -57,19 +57,26 @@ class Record:
 
     def verify(self, measured: Measured) -> Measured:
         """The point with exact residuals. If it meets the standard, it is the solution."""
-        point = measured.point
-        if point.is_finite():
-            point = self.judge.settled(measured.recover() if measured.recover else point)
-        residuals = self._residuals(point, exact=True)
-        exact = Measured(point, residuals, self.standard.excess(residuals), measured.iteration)
+        point, iteration = measured.point, measured.iteration
+        if not point.is_finite():
+            return self._graded(point, iteration)
+        point = measured.recover() if measured.recover else point
+        exact = self._graded(self.judge.settled(point), iteration)
+        # Settling rounds at the scale of the largest entry, so the point may be better as it was.
+        if exact.flaw and exact.merit > 1 and exact.point is not point:
+            exact = min(exact, self._graded(point, iteration), key=lambda each: each.merit)
         if exact.merit <= 1:
-            flaw = self.standard.flaw(self.judge, point, residuals)
-            exact = attrs.evolve(exact, merit=max(exact.merit, flaw.excess), flaw=flaw)
-            if flaw.excess <= 1:
-                self.solution = copy.deepcopy(exact)  # whoever asked may go on to change it
-            else:
-                self.flawed = exact
+            self.solution = copy.deepcopy(exact)  # whoever asked may go on to change it
+        elif exact.flaw:
+            self.flawed = exact
         return exact
+
+    def _graded(self, point: Iterate, iteration: int) -> Measured:
+        residuals = self._residuals(point, exact=True)
+        if (merit := self.standard.excess(residuals)) > 1:
+            return Measured(point, residuals, merit, iteration)
+        flaw = self.standard.flaw(self.judge, point, residuals)
+        return Measured(point, residuals, max(merit, flaw.excess), iteration, flaw)
 
     def prove(self, ray: Iterate) -> bool:
         self.certificate = self.judge.certify(ray) or self.certificate

@@ -237,6 +237,10 @@ class Run:
         with self._timed("residuals"):
             return self._record.verify(measured)
 
+    def own_scale_excess(self, measured: Measured) -> float:
+        """How many times its allowance the worst violation at any constraint's own scale is."""
+        return self.standard.flaw(self._record.judge, measured.point, measured.residuals).excess
+
     def guard(self, residuals: Residuals) -> float:
         """Above 1 while η is small only because the data are."""
         return self.standard.unitless_excess(residuals)

@@ -40,7 +40,7 @@ def least_squares_bound(problem: Problem, objective: LeastSquares, point: Iterat
     """The dual objective at the best S, which is a bound for any multipliers, less a margin."""
     point, size = problem.sets.admissible(point), norm(objective.G)
     X = nearest_point(problem, objective, point)
-    value = smooth_dual(problem, objective, point, X) + problem.sets.support(point)
+    value = smooth_dual(problem, objective, point, X - objective.G) + problem.sets.support(point)
     return _reported(problem, value - _margin(problem, point, size + norm(X), size))
 
 

@@ -28,6 +28,9 @@ _ROUNDING = 1e-10
 # largest are cleared in turn.
 _NOISE = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-1)
 _TINY = 1e-100
+# A proof whose entries hold to this share is exact but for rounding. A distant cap that it hardly
+# uses then counts towards the size of X only by its weight in the proof.
+_EXACT = 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -69,11 +72,15 @@ def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
         # A proof speaks only of the constraints that it uses, and dist(S, K*)·‖X‖ ≥ its value.
         used = (multipliers * weights)[: distances.size] != 0
         size = max(distances[used].max(initial=0.0), norm(nearest[proof.Z != 0]))
-        if (
-            value > _ROUNDING * size * (np.abs(multipliers) @ weights)
-            and value > TOLERANCE * (np.abs(problem.b) @ np.abs(proof.y))
-            and problem.space.dual_distance(proof.S) * size <= TOLERANCE * value
-            and _dual_holds_entrywise(problem, proof)
+        constants = np.abs(problem.b) @ np.abs(proof.y) + _bounds_terms(problem, proof)
+        if not value > TOLERANCE * constants:
+            continue
+        total, outside = np.abs(multipliers) @ weights, problem.space.dual_distance(proof.S)
+        if any(
+            value > _ROUNDING * extent * total
+            and outside * extent <= TOLERANCE * value
+            and _dual_holds_entrywise(problem, proof, tolerance)
+            for extent, tolerance in ((size, TOLERANCE), (constants / total, _EXACT))
         ):
             return Certificate("infeasible", _completed(problem, multipliers / value))
     return None
@@ -94,11 +101,22 @@ def _completed(problem: Problem, multipliers: Array) -> Iterate:
     return proof
 
 
-def _dual_holds_entrywise(problem: Problem, proof: Iterate) -> bool:
+def _bounds_terms(problem: Problem, proof: Iterate) -> float:
+    """The size of the terms that the limits and the sets add to the dual objective."""
+    total, Z = 0.0, problem.sets.split(proof)[0]
+    for box, z in (problem.limits, proof.y_ineq), (problem.box, Z):
+        if box:
+            total += np.abs(z) @ np.abs(np.where(z > 0, *box.finite))
+    if problem.within:
+        total += abs(problem.within.support(problem.sets.split(proof)[1]))
+    return total
+
+
+def _dual_holds_entrywise(problem: Problem, proof: Iterate, tolerance: float) -> bool:
     terms = adjoint_terms(problem, proof) + np.abs(proof.Z)
-    S = np.where(np.abs(proof.S) > TOLERANCE * terms, proof.S, 0.0)
+    S = np.where(np.abs(proof.S) > tolerance * terms, proof.S, 0.0)
     return all(
-        distance(cone, _relative(cone, S[where], terms[where]), dual=True) <= TOLERANCE
+        distance(cone, _relative(cone, S[where], terms[where]), dual=True) <= tolerance
         for cone, where in problem.space.groups
     )
 

@@ -61,7 +61,7 @@ def single(what: str, violation: float, allowance: float) -> Flaw:
 def primal_flaw(constraints: Constraints, scales: Scales, X: Array, tol: float) -> Flaw:
     """The row, bound or set that is the furthest from holding once X is in its cone."""
     problem = constraints.problem
-    X = _into_cone(problem.space, X, scales.variables)
+    X = into_cone(problem.space, X, scales.variables)
     values = constraints.values(X)
     violations = np.abs(values - constraints.limits.project(values))
     flaw = worst(violations, _allowances(scales, tol), functools.partial(_row_name, constraints))
@@ -100,7 +100,7 @@ def smooth_flaws(
     costs = problem.objective.gradient_sizes(primal.variables if primal else sizes.max() + 0 * X)
     # η measures this against S, which a large multiplier can inflate at will.
     outside = residuals.terms.get("dual_cone", 0.0) * (1 + norm(point.S))
-    yield single("S is outside the dual cone", outside, tol * (1 + norm(costs)))
+    yield single("S as a whole is outside the dual cone", outside, tol * (1 + norm(costs)))
     if primal:
         yield primal_flaw(constraints, primal, X, tol)
     if dual := constraints.dual_scales(point, costs):
@@ -116,16 +116,16 @@ def _allowances(scales: Scales, tol: float) -> Array:
     return np.minimum(share * scales.constraints, max(share, _MARGIN) * scales.margins)
 
 
-def _into_cone(space: Space, X: Array, sizes: Array) -> Array:
-    """The projection of X in the units of `sizes`, in which rounding spares its small entries."""
+def into_cone(space: Space, X: Array, sizes: Array, *, dual: bool = False) -> Array:
+    """X projected onto K or K*, in the units of `sizes`, where rounding spares small entries."""
     roots, (i, j) = np.sqrt(sizes), space.diagonals
     units = np.where(space.mask(PSD), roots[i] * roots[j], 1.0)
     # Taking off what lies outside leaves a point that is inside exactly as it was.
     inside = X.copy()
     for cone, where in space.groups:
         x = X[where] / units[where]
-        if is_standard(cone, PSD):
-            inside[where] += units[where] * cone.project(-x)
+        if dual or is_standard(cone, PSD):
+            inside[where] += units[where] * project_rows(cone, -x)
         else:
             inside[where] = project_rows(cone, x)
     return inside

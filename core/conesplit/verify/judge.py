@@ -22,10 +22,10 @@ from conesplit.support.errors import InputError
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.bound import least_squares_bound, linear_bound
 from conesplit.verify.certificates import Certificate, certify
-from conesplit.verify.flaws import Flaw, primal_flaw, smooth_flaws
+from conesplit.verify.flaws import Flaw, smooth_flaws
 from conesplit.verify.general import expansion_flaws, general_residuals
 from conesplit.verify.least_squares import (
-    least_squares_gap_flaw,
+    least_squares_flaws,
     least_squares_residuals,
     nearest_point,
 )
@@ -143,10 +143,8 @@ class _LeastSquaresJudge(_ConicJudge):
     def flaws(
         self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
     ) -> Iterator[Flaw]:
-        """A settled X is optimal for the values that its rows have, so no dual is checked."""
-        if self.unit == 1 and (scales := self.constraints.primal_scales(point.X)):
-            yield primal_flaw(self.constraints, scales, point.X, tol)
-            yield least_squares_gap_flaw(self.problem, self.objective, residuals, gap_tol)
+        if self.unit == 1:
+            yield from least_squares_flaws(self.constraints, self.objective, point, tol, gap_tol)
 
     def settled(self, point: Iterate) -> Iterate:
         return attrs.evolve(point, X=nearest_point(self.problem, self.objective, point))

@@ -1,12 +1,18 @@
 """η, the gap and the dual objective of least squares (Sun, Toh and Yang, 2016, §6.2)."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from conesplit.algebra.arrays import Array, norm
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.objectives import LeastSquares
 from conesplit.model.problem import Problem
-from conesplit.verify.flaws import GAP, Flaw, single
+from conesplit.verify.flaws import GAP, Flaw, into_cone, primal_flaw, single
 from conesplit.verify.residuals import finite_support, unitless_primal, with_gap
+from conesplit.verify.scales import Constraints
 
+# A distance below this share of ‖G‖ is rounding error.
 _ROUNDING = 1e-14
 
 
@@ -20,7 +26,8 @@ def least_squares_residuals(
 ) -> Residuals:
     """Eq. 52 on the problem divided by `unit`, and the distance of X from `nearest_point`."""
     X, S, (Z, W) = point.X, point.S, problem.sets.split(point)
-    shifted = problem.adjoint(point) + objective.G
+    pulled = problem.adjoint(point)
+    shifted = pulled + objective.G
     nearest = problem.space.project(shifted + point.Z) if exact else X
     # Each set has a copy of X of its own: the projection of G plus all the other multipliers.
     Y = shifted + S + (point.Z - Z)
@@ -33,27 +40,44 @@ def least_squares_residuals(
         "inequality": norm(problem.inequalities.apply(nearest) - s) / (unit + norm(s)),
         "cone": norm(X - nearest) / (unit + size),
     }
-    whole = shifted + S + point.Z
+    move = pulled + S + point.Z
     if within := problem.within:
         own = within.coordinates
-        terms["set"] = norm(nearest[own] - within.nearest(whole[own] - W)) / (unit + size)
-    dual = smooth_dual(problem, objective, point, whole) + finite_support(problem.sets, point)
+        terms["set"] = norm(nearest[own] - within.nearest(objective.G[own] + move[own] - W)) / (
+            unit + size
+        )
+    dual = smooth_dual(problem, objective, point, move) + finite_support(problem.sets, point)
     unitless = unitless_primal(problem, misfit, size, terms) if unit == 1 else 0.0
     return with_gap(problem, terms, objective.value(X, s), dual, unit**2, unitless)
 
 
-def least_squares_gap_flaw(
-    problem: Problem, objective: LeastSquares, residuals: Residuals, gap_tol: float
-) -> Flaw:
-    """The gap beside the objective itself, down to what the dual objective's rounding allows."""
-    primal, dual = residuals.objective, residuals.dual_objective
-    rounding = _ROUNDING * (norm(objective.G) ** 2 + norm(objective.g) ** 2 + abs(problem.offset))
-    return single(GAP, abs(primal - dual), 2 * gap_tol * abs(primal - problem.offset) + rounding)
+def least_squares_flaws(
+    constraints: Constraints, objective: LeastSquares, point: Iterate, tol: float, gap_tol: float
+) -> Iterator[Flaw]:
+    """The rows at their own scales, and the gap beside the objective itself.
+
+    The gap is summed from terms that each vanish at the solution, since the objectives may be far
+    smaller than the rounding errors of ½‖G‖² − ½‖X‖².
+    """
+    problem, X = constraints.problem, point.X
+    if not (scales := constraints.primal_scales(X)):
+        return
+    yield primal_flaw(constraints, scales, X, tol)
+    point = problem.sets.admissible(point)
+    whole = objective.G + problem.adjoint(point) + point.Z
+    s = problem.limits.project(objective.g - point.y_ineq)
+    gap = abs(point.y @ (problem.A @ X - problem.b)) + abs(point.y_ineq @ (problem.A_ineq @ X - s))
+    gap += abs(point.Z @ X - finite_support(problem.sets, point))
+    if not np.array_equal(X, problem.space.project(whole)):
+        S = into_cone(problem.space, point.S, 1 / scales.variables, dual=True)
+        gap += abs(X @ S) + norm(X - whole - S) ** 2 / 2
+    least = max(tol * scales.variables.min(), _ROUNDING * norm(objective.G))
+    yield single(GAP, gap, 2 * gap_tol * objective.value(X, s) + least**2)
 
 
-def smooth_dual(problem: Problem, objective: LeastSquares, point: Iterate, X: Array) -> float:
-    """−F of the paper's (D) at its best v, less the sets' term, where X = G + A*y + S + Z."""
+def smooth_dual(problem: Problem, objective: LeastSquares, point: Iterate, move: Array) -> float:
+    """−F of the paper's (D) at its best v, less the sets' term, where `move` = A*y + S + Z."""
     G, g = objective.G, objective.g
     s = problem.limits.project(g - point.y_ineq)
     value = problem.b @ point.y + point.y_ineq @ s + 0.5 * norm(s - g) ** 2
-    return float(value + 0.5 * (G - X) @ (G + X))
+    return float(value - move @ (G + move / 2))

@@ -187,3 +187,11 @@ def _block_margins(space: Space, stated: Array, significant: Array) -> Array:
             definite = 2 * np.count_nonzero(diagonal, axis=1) >= cone.size
             margins[where] = (definite * stated[where].max(axis=1))[:, None]
     return np.where(margins > 0, margins, np.inf)
+
+
+def own_sizes(problem: Problem, point: Iterate) -> tuple[Array | None, Array | None]:
+    """The own scale of each entry of X and of S at a point, or None where the data set none."""
+    constraints = Constraints(problem)
+    primal = constraints.primal_scales(point.X)
+    dual = constraints.dual_scales(point, np.abs(problem.C))
+    return primal.variables if primal else None, dual.constraints if dual else None

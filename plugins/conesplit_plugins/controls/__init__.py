@@ -2,6 +2,7 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
+from conesplit_plugins.controls.hidden import HandOver, RoundingFloor
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.rays import Certificates
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
@@ -19,8 +20,10 @@ def conesplit_controls() -> Factories:
         "certificates": Certificates,
         "forecast": Forecast,
         "grow-penalty": GrowPenalty,
+        "hand-over": HandOver,
         "initial-theta": InitialTheta,
         "limits": Limits,
+        "rounding-floor": RoundingFloor,
         "stall": Stall,
         "stop": Stop,
         "switch": Switch,

@@ -1,6 +1,7 @@
 """The class that CVXPY calls."""
 
 import time
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from cvxpy.constraints.nonpos import NonNeg
 from cvxpy.constraints.psd import SvecPSD
 from cvxpy.constraints.second_order import SOC
 from cvxpy.constraints.zero import Zero
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
@@ -17,9 +19,11 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 from conesplit import Problem, Result, Solver
 from conesplit.plugin import Array
+from conesplit_plugins.cvxpy.diagnosis import diagnosis
 from conesplit_plugins.cvxpy.hints import refuse_foreign_options
 from conesplit_plugins.cvxpy.program import Program
 from conesplit_plugins.cvxpy.translation import Translation, translate
+from conesplit_plugins.cvxpy.units import Balanced, balanced
 
 _STATUSES = {
     "solved": settings.OPTIMAL,
@@ -37,7 +41,7 @@ _NEARLY = 100
 class _Solve:
     """One call's outcome, which CVXPY keeps for the next."""
 
-    translation: Translation
+    translation: Translation | Balanced
     translation_seconds: float
     options: Mapping[str, Any]
     solver: Solver
@@ -127,7 +131,7 @@ class ConeSplit(ConicSolver):
         last = cache.get(self.name()) if warm_start else None
 
         began = time.perf_counter()
-        translation = translate(Program.from_data(data))
+        translation = balanced(translate(Program.from_data(data)))
         seconds, problem = time.perf_counter() - began, translation.problem
         solver = (last and last.solver_for(problem, options)) or Solver(problem, **options)
         result = solver.solve(last and last.start_for(problem))
@@ -137,12 +141,21 @@ class ConeSplit(ConicSolver):
     def invert(self, solution: _Solve, inverse_data: Any) -> Solution:
         translation, result, status = solution.translation, solution.result, solution.status
         program = translation.program
-        statistics = {
+        statistics: dict[str, Any] = {
             settings.SETUP_TIME: solution.translation_seconds,
             settings.SOLVE_TIME: result.seconds,
             settings.NUM_ITERS: result.iterations,
             settings.EXTRA_STATS: {"problem": translation.problem, "result": result},
         }
+        if result.status != "solved":
+            reason = diagnosis(
+                result, translation, self._constraints(inverse_data), inverse_data[self.DIMS].nonneg
+            )
+            statistics[settings.EXTRA_STATS]["reason"] = reason
+            if status == settings.SOLVER_ERROR:
+                raise SolverError(reason)
+            if not result.certificate:
+                warnings.warn(reason, stacklevel=2)
         if status not in settings.SOLUTION_PRESENT:
             failure = failure_solution(status, statistics)
             if status == settings.INFEASIBLE:
@@ -155,6 +168,8 @@ class ConeSplit(ConicSolver):
         return Solution(status, value, variables, self._duals(program, z, inverse_data), statistics)
 
     def _duals(self, program: Program, z: Array, inverse_data: Any) -> dict[Any, Any]:
-        constraints = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
         stated = program.stated(z, inverse_data[self.DIMS].nonneg)
-        return get_dual_values(stated, extract_dual_value, constraints)
+        return get_dual_values(stated, extract_dual_value, self._constraints(inverse_data))
+
+    def _constraints(self, inverse_data: Any) -> list[Any]:
+        return [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]

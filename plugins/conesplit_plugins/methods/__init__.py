@@ -32,6 +32,7 @@ def conesplit_theorems() -> Factories:
 @hookimpl
 def conesplit_conditions() -> Factories:
     return {
+        "badly-scaled": conditions.badly_scaled,
         "block-form": conditions.block_form,
         "bounded": conditions.bounded,
         "composite": conditions.composite,

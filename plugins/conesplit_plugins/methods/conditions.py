@@ -8,6 +8,7 @@ from conesplit_plugins.blocks.easy import find_easy_sets
 
 # Up to this many rows, A A* can be factorised whatever its pattern.
 _FEW = 2000
+_WIDE = 1e6
 
 
 def conic(context: Context) -> bool:
@@ -94,3 +95,14 @@ def fixed_entries(context: Context) -> bool:
 def face(context: Context) -> bool:
     """It declares a face of the cone that holds every feasible point."""
     return conic(context) and context.problem.structure.face is not None
+
+
+def badly_scaled(context: Context) -> bool:
+    """The entries of its rows, of b with the bounds, or of C span more than six powers of ten."""
+    if not entries(context):
+        return False
+    problem = context.problem
+    constants = [problem.b, *problem.limits.finite, *(problem.box.finite if problem.box else ())]
+    parts = np.append(problem.A.data, problem.A_ineq.data), np.concatenate(constants), problem.C
+    sizes = (np.abs(part[part != 0]) for part in parts if part.any())
+    return any(x.max() > _WIDE * x.min() for x in sizes)

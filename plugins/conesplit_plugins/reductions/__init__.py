@@ -8,8 +8,10 @@ from conesplit_plugins.reductions import (
     corner,
     drop_rows,
     dualise,
+    epigraph,
     equilibrate,
     facial,
+    rescale,
     scale,
     slacks,
     split_blocks,
@@ -26,8 +28,10 @@ def conesplit_reductions() -> Factories:
         "copy-set": copy_set.copy_set,
         "drop-rows": drop_rows.drop_rows,
         "dualise": dualise.dualise,
+        "epigraph": epigraph.Epigraph,
         "equilibrate": equilibrate.equilibrate,
         "face-cost": facial.face_cost,
+        "rescale": rescale.rescale,
         "scale": scale.Scale,
         "slacks": slacks.slacks,
         "split-blocks": split_blocks.split_blocks,
@@ -35,3 +39,8 @@ def conesplit_reductions() -> Factories:
         "three-blocks": three_blocks.ThreeBlocks,
         "weigh-corner": corner.weigh_corner,
     }
+
+
+@hookimpl
+def conesplit_conditions() -> Factories:
+    return {"epigraph-affordable": epigraph.affordable}

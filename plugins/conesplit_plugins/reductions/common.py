@@ -6,11 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import (
-    PSD,
     Box,
     Cone,
     Free,
-    Hermitian,
     Nonnegative,
     Operator,
     Problem,
@@ -47,14 +45,6 @@ def widened(A: Operator, columns: int) -> Operator:
 def vector_cones(free: int, nonnegative: int) -> list[Cone]:
     """A free and a nonnegative block, of those sizes that are not zero."""
     return [kind(int(n)) for kind, n in [(Free, free), (Nonnegative, nonnegative)] if n]
-
-
-def entries(cone: PSD) -> tuple[Array, Array]:
-    """The row and the column of each packed coordinate of a block."""
-    i, j = np.triu_indices(cone.size)
-    if isinstance(cone, Hermitian):
-        return np.append(i, i[i < j]), np.append(j, j[i < j])
-    return i, j
 
 
 class Sides:

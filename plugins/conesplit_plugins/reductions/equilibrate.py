@@ -6,7 +6,7 @@ from scipy import sparse
 
 from conesplit import PSD, Free, Nonnegative, Problem, Space
 from conesplit.plugin import Array, Context, Iterate, Sparse, Structure, is_standard, needs, require
-from conesplit_plugins.reductions.common import entries, is_declared
+from conesplit_plugins.reductions.common import is_declared
 
 # The least squared size of a column that is brought up to the others.
 _FAINTEST = 1e-32
@@ -34,7 +34,7 @@ def equilibrate(
     if not A.nnz or sizes.max() <= spread**0.5 * sizes.min():
         return None
     label = f"equilibration of {problem.space} in {passes} passes"
-    lines = _lines(problem.space)
+    lines = lines_of(problem.space)
     t = context.cached(label, A, lambda: _balance(A, lines, passes))
     factors = _restrained(t, lines, problem.C, spread)[lines].prod(axis=0)
     if factors.max() <= spread * factors.min():
@@ -68,14 +68,12 @@ def _scaled(point: Iterate, factors: Array) -> Iterate:
     return attrs.evolve(point, X=point.X * factors, S=point.S / factors, Z=point.Z / factors)
 
 
-def _lines(space: Space) -> Array:
+def lines_of(space: Space) -> Array:
     """Two indices for each coordinate, such that factors of the form tᵢtⱼ preserve the cone."""
-    lines = np.empty((2, space.dimension), dtype=int)
+    lines = space.diagonals.copy()
     for cone, where in space.groups:
-        if is_standard(cone, PSD):
-            lines[:, where] = where[:, :1] + np.array(entries(cone))[:, None]
-        else:
-            lines[:, where] = where if is_standard(cone, Free | Nonnegative) else where[:, :1]
+        if not is_standard(cone, PSD | Free | Nonnegative):
+            lines[:, where] = where[:, :1]
     return lines
 
 

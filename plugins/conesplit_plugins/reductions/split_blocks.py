@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from conesplit import PSD, Box, Cone, Hermitian, Nonnegative, Problem
 from conesplit.plugin import Array, Context, Iterate, Structure, is_standard, needs, require
-from conesplit_plugins.reductions.common import entries, is_declared, selection
+from conesplit_plugins.reductions.common import is_declared, selection
 
 
 @needs("entries", "not within")
@@ -78,7 +78,7 @@ def _components(cone: PSD, used: Array) -> Array:
     count, n = len(used), cone.size
     if used[:, 1:n].all():
         return np.repeat(np.arange(count)[:, None], n, axis=1)
-    (block, coordinate), (i, j) = np.nonzero(used), entries(cone)
+    (block, coordinate), (i, j) = np.nonzero(used), cone.entries()
     links = np.ones(block.size), (block * n + i[coordinate], block * n + j[coordinate])
     graph = sparse.csr_array(links, shape=(count * n,) * 2)
     return connected_components(graph, directed=False)[1].reshape(count, n)

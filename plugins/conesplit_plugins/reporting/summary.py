@@ -33,9 +33,19 @@ def describe(result: Result, problem: Problem | None = None) -> str:
     iterations = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
     rows = [("status", result.status)]
     rows += [("", _OUTCOMES[result.status])] if result.status in _OUTCOMES else []
+    rows += _reasons(result)
     rows += [] if result.certificate else [*_accuracy(result, problem), *_answer(result)]
     rows += [("method", f"{result.method}, {iterations}"), *_effort(result)]
     return aligned(rows)
+
+
+def _reasons(result: Result) -> list[tuple[str, str]]:
+    """The notes that say why a run ended as it did, and what to do next."""
+    labels = {result.status: "reason", "next": "next step"}
+    parts = (
+        text.partition(": ") for iteration, text in result.notes if iteration == result.iterations
+    )
+    return [(labels[label], text) for label, _, text in parts if label in labels]
 
 
 def aligned(rows: list[tuple[str, str]]) -> str:
@@ -72,7 +82,8 @@ def _accuracy(result: Result, problem: Problem | None) -> Iterator[tuple[str, st
             yield label, f"{value:.10g}{_in_answer_units(value, problem)}"
     worst = max(result.residuals, key=result.residuals.__getitem__, default="")
     yield "eta", f"{result.eta:.2e}" + (worst and f" (largest term: {worst.replace('_', ' ')})")
-    yield "gap", f"{result.gap:.2e}"
+    if not math.isnan(result.gap):
+        yield "gap", f"{result.gap:.2e}"
     if errors := _dimacs_errors(problem, result):
         yield "DIMACS errors", "  ".join(f"{error:.1e}" for error in errors)
 

@@ -117,7 +117,7 @@ def test_auto_turns_to_newton_when_the_forecast_says_so():
     spec = conesplit.load_spec("auto", {"forecast.cost": 10}).to_table()
     spec["phases"] = [phase for phase in spec["phases"] if phase["name"] in ("splitting", "newton")]
     spec["phases"][0]["controls"] = [
-        c for c in spec["phases"][0]["controls"] if "interior" not in c["use"]
+        c for c in spec["phases"][0]["controls"] if c.get("to", "newton") == "newton"
     ]
     result = conesplit.solve(problem, spec, tol=1e-8)
     assert_solved(problem, result, tol=1e-8)
