@@ -128,11 +128,19 @@ class Ray(Cone):
 
 
 def test_what_it_cannot_solve_is_refused():
-    for problem in planted(0)[0].least_squares(), Problem([Ray(2)], [1, 1], [[1, 0]], [1]):
-        with pytest.raises(InputError, match=r"least.squares|blocks only"):
-            solve(problem)
-        assert not choice.cheap(Context(problem))
-        assert not choice.affordable(Context(problem))
+    problem = Problem([Ray(2)], [1, 1], [[1, 0]], [1])
+    with pytest.raises(InputError, match="blocks only"):
+        solve(problem)
+    assert not choice.cheap(Context(problem))
+    assert not choice.affordable(Context(problem))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_least_squares_reaches_it_by_the_epigraph(seed):
+    problem = planted(seed, inequalities=2, box=True)[0].least_squares()
+    result, expected = solve(problem), conesplit.solve(problem, "abcd", tol=1e-8)
+    assert result.status == "solved"
+    assert np.allclose(result.X[0], expected.X[0], atol=1e-4)
 
 
 @pytest.mark.parametrize("option", [{"longest": 1}, {"size": 0}, {"patience": 0}, {"schur": "x"}])
