@@ -20,7 +20,7 @@ FORMS = ("primal", "dual")
 
 def require_cones(problem: Problem, kinds: Sequence[type[Cone]]) -> None:
     if not is_plain(problem):
-        raise Unsupported("a least-squares objective, a set or an operator")
+        raise Unsupported("a least-squares or quadratic objective, a set or an operator")
     for cone in problem.space.cones:
         if type(cone) not in kinds:
             raise Unsupported(f"a {type(cone).__name__} cone")
