@@ -43,6 +43,23 @@ def test_tiny_data_hide_no_gap_where_only_the_cone_constrains():
     assert residuals.unitless > 0.01
 
 
+def test_a_vanishing_gradient_is_not_its_own_unit():
+    problem = Problem([Nonnegative(1)], [-1.0], Q=[[1.0]])
+    assert kkt_residuals(problem, at(problem, [1 + 1e-11])).unitless < 1e-6
+
+
+def test_the_rounding_of_a_large_gradient_is_no_residual():
+    problem = Problem([Free(1)], [-1e14], Q=[[1e14]])
+    assert kkt_residuals(problem, at(problem, [1 + 1e-15])).eta == 0
+    assert kkt_residuals(problem, at(problem, [1 + 1e-11])).eta > 0.1
+
+
+def test_a_ray_must_be_flat_in_each_entry():
+    problem = Problem([Nonnegative(2)], [-1, -1], Q=[[1, -1], [-1, 1]])
+    assert certify(problem, at(problem, [1, 1 + 1e-9]))
+    assert not certify(problem, at(problem, [1, 1 + 4e-8]))
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
 def test_an_optimum_that_no_constraint_holds_is_recognised(scale):
     Q = np.array([[2.0, 1.0], [1.0, 3.0]]) / 7
