@@ -46,7 +46,9 @@ from conesplit.support.memory import memory_limit, require_memory
 from conesplit.support.text import decode, read_text
 from conesplit.support.toml import read_toml
 from conesplit.verify.certificates import certify
+from conesplit.verify.faces import VerifiedFace
 from conesplit.verify.judge import kkt_residuals
+from conesplit.verify.lifting import lifted, moved
 from conesplit.verify.scales import own_sizes
 
 __all__ = [
@@ -94,6 +96,7 @@ __all__ = [
     "State",
     "Step",
     "Structure",
+    "VerifiedFace",
     "as_operator",
     "atomic_write",
     "block",
@@ -107,7 +110,9 @@ __all__ = [
     "is_spec_file",
     "is_standard",
     "kkt_residuals",
+    "lifted",
     "memory_limit",
+    "moved",
     "needs",
     "norm",
     "options_of",

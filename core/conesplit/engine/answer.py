@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from conesplit.algebra.arrays import Array
 from conesplit.engine.explanation import refutation
 from conesplit.engine.record import Measured
 from conesplit.engine.result import UNFINISHED, Result
@@ -64,5 +65,18 @@ def _refutation(problem: Problem, certificate: Certificate) -> dict[str, Any]:
     for name in "SZ" if infeasible else "X":
         blocks = problem.space.unpack(getattr(ray, name))
         arrays |= {f"{name}{k}": block for k, block in enumerate(blocks)}
+    if certificate.chain:
+        arrays |= _chain(problem, np.array(certificate.chain))
     value = problem.reported(math.inf if infeasible else -math.inf)
     return {"certificate": arrays, "objective": value, "dual_objective": value}
+
+
+def _chain(problem: Problem, multipliers: Array) -> dict[str, Array]:
+    """The reducing multipliers, with the steps along the first axis. Z is left out if it is 0."""
+    y, bounds = np.split(multipliers, [problem.b.size + problem.A_ineq.shape[0]], axis=1)
+    if not (problem.box and bounds.any()):
+        return {"reducing_y": y}
+    Z = np.zeros((len(y), problem.space.dimension))
+    Z[:, problem.box.bounded] = bounds
+    blocks = zip(*map(problem.space.unpack, Z), strict=True)
+    return {"reducing_y": y} | {f"reducing_Z{k}": np.array(Zk) for k, Zk in enumerate(blocks)}

@@ -36,6 +36,8 @@ class Ledger:
     counts: Counter[str] = attrs.Factory(Counter)
     timings: dict[str, float] = attrs.Factory(lambda: defaultdict(float))
     rays: list[Iterate] = attrs.Factory(list)
+    faces: list[Iterable[Iterate]] = attrs.Factory(list)
+    may_use_faces: bool = True
     resources: ExitStack = attrs.Factory(ExitStack)
     cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
     # What the steps of an unfinished solve of this problem kept; a step removes what it uses.
@@ -139,7 +141,14 @@ class Context:
 
     def propose_ray(self, ray: Iterate) -> None:
         """Offer a ray of this problem as a proof of infeasibility or unboundedness."""
-        self.ledger.rays.append(self.backward(ray) - self.backward(self.problem.origin()))
+        self.ledger.rays.append(self._ray(ray))
+
+    def propose_face(self, chain: Iterable[Iterate]) -> None:
+        """Offer rays of this problem that confine X to ever smaller faces, or at last to none."""
+        self.ledger.faces.append(map(self._ray, chain))
+
+    def _ray(self, ray: Iterate) -> Iterate:
+        return self.backward(ray) - self.backward(self.problem.origin())
 
     def cached(self, label: str, A: Sparse | Operator, compute: Callable[[], T]) -> T:
         """A result that depends on A alone, kept between phases and between re-solves."""

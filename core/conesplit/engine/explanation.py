@@ -89,7 +89,10 @@ def refutation(problem: Problem, certificate: Certificate) -> list[str]:
     rows = [(w[k], f"{name} {k}") for name, w in weights.items() for k in np.argsort(-w)[:3]]
     names = [name for weight, name in sorted(rows, reverse=True)[:3] if weight > 0]
     names += ["the bounds or the set"] if ray.Z.any() else []
+    steps = len(certificate.chain)
+    weak = f"the certificate's ray holds on the face that its {steps} `reducing_y` confine X to"
     return [
+        *([weak] if steps else []),
         f"infeasible: the constraints contradict each other, most of all {', '.join(names)}",
         "next: relax one of those; the certificate's y and Z weigh every constraint in the proof",
     ]

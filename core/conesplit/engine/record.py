@@ -2,14 +2,18 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import attrs
 
 from conesplit.model.iterate import Iterate, Residuals
+from conesplit.model.objectives import Linear
+from conesplit.model.problem import Problem
 from conesplit.verify.certificates import Certificate
+from conesplit.verify.faces import VerifiedFace
 from conesplit.verify.flaws import Flaw
-from conesplit.verify.judge import Judge
+from conesplit.verify.judge import FaceJudge, Judge
+from conesplit.verify.lifting import plainest
 from conesplit.verify.standard import Standard
 
 
@@ -40,6 +44,8 @@ class Record:
         self.promising: Measured | None = None
         # The latest point whose only fault was a flaw.
         self.flawed: Measured | None = None
+        # The judge on a face that is known to hold every feasible point.
+        self.face: FaceJudge | None = None
 
     def estimate(self, point: Iterate, iteration: int) -> Measured:
         """Without eigenvalues. A flaw that was found is taken to have fallen as fast as η since."""
@@ -76,11 +82,22 @@ class Record:
         if (merit := self.standard.excess(residuals)) > 1:
             return Measured(point, residuals, merit, iteration)
         flaw = self.standard.flaw(self.judge, point, residuals)
+        if flaw.excess > 1 and self.face:
+            flaw = self.standard.flaw(self.face, point, residuals)
+            self.judge = self.face if flaw.excess <= 1 else self.judge  # for its caveat
         return Measured(point, residuals, max(merit, flaw.excess), iteration, flaw)
 
     def prove(self, ray: Iterate) -> bool:
-        self.certificate = self.judge.certify(ray) or self.certificate
+        self.certificate = (self.face or self.judge).certify(ray) or self.certificate
         return self.certificate is not None
+
+    def confine(self, problem: Problem, chain: Iterable[Iterate]) -> None:
+        """Verify a chain of reducing rays, which may show that nothing is feasible."""
+        face = VerifiedFace.of(problem, chain)
+        if proof := face.refutation():
+            self.certificate = plainest(face, proof)
+        elif face.chain and isinstance(problem.objective, Linear):
+            self.face = FaceJudge(problem, face)
 
     @property
     def claim(self) -> str | None:

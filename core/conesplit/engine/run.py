@@ -60,6 +60,16 @@ class Run:
         return self._record.standard
 
     @property
+    def on_face(self) -> bool:
+        """Whether the run is confined to a verified face of the cone."""
+        return self._record.face is not None
+
+    @property
+    def has_caveat(self) -> bool:
+        """Whether `solved` comes with a reservation, which `explain` gives."""
+        return bool(self._record.judge.caveat)
+
+    @property
     def flawed(self) -> Measured | None:
         """The latest point that met η, and failed only at some constraint's own scale."""
         return self._record.flawed
@@ -152,6 +162,8 @@ class Run:
     def _enter(self, name: str, start: Iterate | None) -> None:
         if name not in self._stages:
             self._stages[name] = Stage(self.phases[name], attrs.evolve(self._reduced, start=start))
+        while self.ledger.faces:
+            self._record.confine(self.context.problem, self.ledger.faces.pop())
         stage = self._stages[name]
         self.stage, self._next, self.entered = stage, None, self.iteration
         self.state = stage.enter(start, self.spec.sigma)

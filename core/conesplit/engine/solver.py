@@ -13,6 +13,7 @@ from conesplit.algebra.box import Box
 from conesplit.engine.answer import conclude
 from conesplit.engine.context import Context, Ledger
 from conesplit.engine.result import UNFINISHED, Result
+from conesplit.engine.retry import reconsidered
 from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.engine.storage import load_result, save_result
@@ -103,12 +104,11 @@ class Solver:
             ledger.memo, phase = dict(start.memo), start.phase
         # A diverging method overflows; the run reports that as `stalled`.
         with ledger.resources, np.errstate(over="ignore", invalid="ignore"):
-            run = Run(
-                Context(self.problem, self.settings, self.registry, self.spec, ledger), self.spec
-            )
+            context = Context(self.problem, self.settings, self.registry, self.spec, ledger)
+            run, point = Run(context, self.spec), start.point(self.problem) if start else None
             if start and start.method == self.spec.name and phase in run.phases:
                 _drop_spent_phases(run, phase)
-            answer = run.execute(start.point(self.problem) if start else None, phase)
+            run, answer = reconsidered(run, run.execute(point, phase), point)
             if run.status == "unbounded":
                 _seek_feasible_point(run)
             result = conclude(run, answer)

@@ -39,10 +39,13 @@ class Certificate:
 
     `infeasible`: A*y + S + Z = 0 with S in the dual cone, at dual objective 1.
     `unbounded`: X is a feasible direction with ⟨C, X⟩ = −1 and Q X = 0, so the dual is infeasible.
+
+    With a `chain` of reducing multipliers, S is only in the dual of the face that they expose.
     """
 
     status: Literal["infeasible", "unbounded"]
     ray: Iterate
+    chain: tuple[Array, ...] = ()
 
 
 def certify(problem: Problem, ray: Iterate) -> Certificate | None:

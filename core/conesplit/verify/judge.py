@@ -22,13 +22,15 @@ from conesplit.support.errors import InputError
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.bound import least_squares_bound, linear_bound
 from conesplit.verify.certificates import Certificate, certify
-from conesplit.verify.flaws import Flaw, smooth_flaws
+from conesplit.verify.faces import VerifiedFace
+from conesplit.verify.flaws import Flaw, primal_flaw, smooth_flaws
 from conesplit.verify.general import expansion_flaws, general_residuals
 from conesplit.verify.least_squares import (
     least_squares_flaws,
     least_squares_residuals,
     nearest_point,
 )
+from conesplit.verify.lifting import plainest
 from conesplit.verify.quadratic import quadratic_bound, quadratic_residuals
 from conesplit.verify.residuals import linear_residuals
 from conesplit.verify.scales import Constraints
@@ -130,6 +132,32 @@ class _LinearJudge(_ConicJudge):
 
     def bound(self, point: Iterate) -> float | None:
         return linear_bound(self.problem, point)
+
+
+@attrs.frozen
+class FaceJudge(_LinearJudge):
+    """Asks of S only that it be in the dual of a face that holds every feasible point."""
+
+    caveat: ClassVar[str] = (
+        "the dual optimum may not be attained: S is verified on the face that holds every "
+        "feasible X, which proves X optimal, and is not in the whole dual cone"
+    )
+
+    face: VerifiedFace
+
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        if primal := self.constraints.primal_scales(point.X):
+            yield primal_flaw(self.constraints, primal, point.X, tol)
+        judge, point = _LinearJudge(self.face.problem), self.face.restricted(point)
+        yield from judge.flaws(point, judge.residuals(point), tol, gap_tol)
+
+    def certify(self, ray: Iterate) -> Certificate | None:
+        if plain := certify(self.problem, ray):
+            return plain
+        proof = self.face.refutation(ray)
+        return proof and plainest(self.face, proof)
 
 
 @attrs.frozen

@@ -158,7 +158,8 @@ class ConeSplit(ConicSolver):
                 warnings.warn(reason, stacklevel=2)
         if status not in settings.SOLUTION_PRESENT:
             failure = failure_solution(status, statistics)
-            if status == settings.INFEASIBLE:
+            # A ray that holds only on a face is not in the dual cone, so it is no dual value.
+            if status == settings.INFEASIBLE and "reducing_y" not in result.certificate:
                 ray = translation.refutation(result.certificate)
                 failure.dual_vars = self._duals(program, ray, inverse_data)
             return failure

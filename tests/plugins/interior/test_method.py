@@ -52,7 +52,7 @@ def test_a_problem_without_an_interior_moves_on_to_the_orthogonal_factorisation(
     signs = np.resize([1.0, -1.0], n)
     rows = [1 + np.outer(signs, signs), *map(np.diag, np.eye(n))]
     problem = conesplit.sdp(1.0 * (W + W.T), rows, [0, *np.ones(n)], maximise=True)
-    result = solve(problem, tol=1e-8, gap_tol=1e-6)
+    result = solve(problem, tol=1e-8, gap_tol=1e-6, overrides={"faces.enabled": False})
     assert_solved(problem, result, tol=1e-8)
     assert any("orthogonal" in note for _, note in result.notes)
 
