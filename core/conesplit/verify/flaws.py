@@ -1,7 +1,9 @@
 """Holding each row, bound and block to its own scale, where η sees only norms of whole vectors.
 
-X is first moved into its cone, so that on its side only rows and bounds are left to fail; a factor
-of X needs no such move. S is recomputed as C − A*y − Z, so that on its side only the cone is left,
+The rows and bounds must hold at X and at its projection onto the cone, lest a violation hide in
+the cone; a factor of X needs no projection.
+
+S is recomputed as C − A*y − Z, so that on its side only the cone is left,
 and a PSD block passes if adding a known diagonal makes it semidefinite; a sparse S stays sparse.
 """
 
@@ -59,12 +61,15 @@ def single(what: str, violation: float, allowance: float) -> Flaw:
 
 
 def primal_flaw(constraints: Constraints, scales: Scales, X: Array, tol: float) -> Flaw:
-    """The row, bound or set that is the furthest from holding once X is in its cone."""
-    problem = constraints.problem
-    X = into_cone(problem.space, X, scales.variables)
-    values = constraints.values(X)
-    violations = np.abs(values - constraints.limits.project(values))
-    flaw = worst(violations, _allowances(scales, tol), functools.partial(_row_name, constraints))
+    """The block, row, bound or set that is the furthest from holding, at X or its projection."""
+    problem, space = constraints.problem, constraints.problem.space
+    given, X = X, into_cone(space, X, scales.variables)
+    violations = np.maximum(constraints.violations(given), constraints.violations(X))
+    sizes = _shared_in_blocks(space, scales.variables)
+    flaw = max(
+        worst(violations, _allowances(scales, tol), functools.partial(_row_name, constraints)),
+        worst(np.abs(X - given), _SLACK * tol * sizes, functools.partial(_cone_name, space, "X")),
+    )
     if within := problem.within:
         x, size = X[within.coordinates], norm(scales.variables[within.coordinates])
         outside = single("X is outside its set", norm(x - within.nearest(x)), _SLACK * tol * size)
@@ -77,7 +82,7 @@ def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: f
     y_ineq = problem.limits.multipliers.project(point.y_ineq)
     point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
     space, S = problem.space, C - problem.adjoint(point) - point.Z
-    allowances, violations = _allowances(scales, tol), np.zeros(S.size)
+    allowances, violations = _shared_in_blocks(space, _allowances(scales, tol)), np.zeros(S.size)
     for cone, where in space.groups:
         if is_standard(cone, PSD):
             roots = np.sqrt(allowances[space.diagonals[:, where]])
@@ -85,9 +90,7 @@ def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: f
             violations[where[:, 0]] = np.maximum(-least, 0.0) * allowances[where[:, 0]]
         else:
             violations[where] = np.abs(project_rows(cone, -S[where]))
-            if not is_standard(cone, Free | Nonnegative):
-                allowances[where] = allowances[where].max(axis=1, keepdims=True)
-    return worst(violations, allowances, functools.partial(_dual_name, space))
+    return worst(violations, allowances, functools.partial(_cone_name, space, "S"))
 
 
 def smooth_flaws(
@@ -116,6 +119,15 @@ def _allowances(scales: Scales, tol: float) -> Array:
     return np.minimum(share * scales.constraints, max(share, _MARGIN) * scales.margins)
 
 
+def _shared_in_blocks(space: Space, sizes: Array) -> Array:
+    """A cone that cannot be rescaled entry by entry has one size for each block, its largest."""
+    sizes = sizes.copy()
+    for cone, where in space.groups:
+        if not is_standard(cone, PSD | Free | Nonnegative):
+            sizes[where] = sizes[where].max(axis=1, keepdims=True)
+    return sizes
+
+
 def into_cone(space: Space, X: Array, sizes: Array, *, dual: bool = False) -> Array:
     """X projected onto K or K*, in the units of `sizes`, where rounding spares small entries."""
     roots, (i, j) = np.sqrt(sizes), space.diagonals
@@ -141,9 +153,10 @@ def _row_name(constraints: Constraints, k: int) -> str:
     return f"equality {k} is violated" if k < m else f"inequality {k - m} is violated"
 
 
-def _dual_name(space: Space, k: int) -> str:
-    name = _entry(space, k, "S")
-    return f"{name.partition(']')[0] + ']' if ',' in name else name} is outside the dual cone"
+def _cone_name(space: Space, matrix: str, k: int) -> str:
+    name = _entry(space, k, matrix)
+    name = name.partition("]")[0] + "]" if "," in name else name
+    return f"{name} is outside {'its cone' if matrix == 'X' else 'the dual cone'}"
 
 
 def _entry(space: Space, coordinate: int, matrix: str) -> str:

@@ -62,6 +62,10 @@ class Constraints:
         """R X."""
         return np.concatenate([*(A.apply(X) for A in self._operators), X[self.bounded]])
 
+    def violations(self, X: Array) -> Array:
+        values = self.values(X)
+        return np.abs(values - self.limits.project(values))
+
     def primal_scales(self, X: Array) -> Scales | None:
         """The scales of R X and of X, or None if nothing in the problem sets any."""
         space, within, own = self.problem.space, self.problem.within, self.bounded
