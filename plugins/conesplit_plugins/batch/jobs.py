@@ -38,7 +38,7 @@ def read_jobs(path: str | PathLike[str]) -> list[Job]:
     """The jobs of a CSV file, with their paths taken relative to it."""
     jobs: list[Job] = []
     lines: dict[str, int] = {}
-    for line, row in _rows(path):
+    for line, row in read_rows(path):
         try:
             job = _job(row, Path(path).parent)
             first = lines.setdefault(job.name, line)
@@ -66,7 +66,7 @@ def _plain(text: str) -> str:
     return decode(text.encode())
 
 
-def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
+def read_rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Each line below the header, by column. Other columns are the user's own."""
     lines = read_text(path, verbatim=True).split("\n")
     above, delimiter, header = _header(lines, path)

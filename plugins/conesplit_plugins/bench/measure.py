@@ -5,7 +5,7 @@ import math
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,20 +16,26 @@ import numpy as np
 from conesplit import PSD, Problem
 from conesplit.plugin import Iterate, Residuals, kkt_residuals
 
+ANSWERS = ("solved", "infeasible", "unbounded")
+
 
 @attrs.frozen
 class Terms:
-    """What every solver is given: η, seconds, threads and bytes of address space."""
+    """What every solver is given: η, seconds, threads and bytes of address space.
+
+    With `own_rule` a peer applies the tolerance by its own stopping rule, and its word is taken.
+    """
 
     tol: float
     time_limit: float
     threads: int
     memory: int
+    own_rule: bool = False
 
 
 @attrs.frozen
 class Outcome:
-    """One solver on one instance. It is `solved` only if the recomputed η met the tolerance.
+    """One solver on one instance. It is `solved` if the recomputed η met the tolerance.
 
     Other statuses are `time_limit`, `inaccurate`, `out_of_memory`, `unsupported`, `failed` and
     those of a `Result`. `peak_bytes` is of the whole process, which held `base_bytes` before.
@@ -127,6 +133,18 @@ def judge(
         **attrs.asdict(cost),
         **{name: value for name, value in figures.items() if math.isfinite(value)},
     )
+
+
+def verdict(claim: str | None, terms: Terms) -> str:
+    """The status of a peer whose output misses η, given what it says of its run."""
+    return claim if claim and (claim != "solved" or terms.own_rule) else "inaccurate"
+
+
+def tightening(attempt: Callable[[float], Outcome], terms: Terms) -> Outcome:
+    """An interior-point run with its tolerances at η and, if it misses η, at a hundredth of it."""
+    outcome = attempt(terms.tol)
+    again = outcome.status == "inaccurate" and not terms.own_rule
+    return attempt(terms.tol / 100) if again else outcome
 
 
 def largest_order(problem: Problem) -> int:

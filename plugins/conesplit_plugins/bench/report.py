@@ -19,6 +19,8 @@ from conesplit_plugins.bench.published import Published
 from conesplit_plugins.bench.runner import Benchmark, Line
 
 FORMAT_VERSION = 1
+# Added to both times in a ratio to the best peer, so that no tiny instance dominates the mean.
+_SHIFT = 0.1
 
 
 def write_report(benchmark: Benchmark, folder: Path) -> None:
@@ -43,14 +45,9 @@ def speed_up(line: Line, method: str, peer: str, limit: float) -> float | None:
     A peer that timed out counts as the limit, and so does a method that failed in any way.
     """
     ours, theirs = line.outcomes.get(method), line.outcomes.get(peer)
-    if ours is None or theirs is None or theirs.status not in ("solved", "time_limit"):
+    if ours is None or theirs is None or theirs.status not in (line.known.status, "time_limit"):
         return None
-    return min(_seconds(theirs), limit) / min(_seconds(ours), limit)
-
-
-def _seconds(outcome: Outcome | None) -> float:
-    solved = outcome and outcome.status == "solved" and outcome.seconds
-    return solved or math.inf
+    return min(line.seconds(peer), limit) / min(line.seconds(method), limit)
 
 
 @attrs.frozen
@@ -91,10 +88,13 @@ def markdown(benchmark: Benchmark) -> str:
         f"timed out and a method that failed count as {terms.time_limit:g} s; a peer with no time "
         "is left out."
     )
+    if terms.own_rule:
+        note += " Each peer stopped by its own rule, whatever η it reached."
+    best = [best_peer_table(benchmark, m.name) for m in benchmark.methods if benchmark.peers]
     footer = _escape(", ".join(f"{name} {value}" for name, value in facts))
     counts = [counts_table(benchmark)] if benchmark.published else []
     return "\n\n".join(
-        [note, times_table(benchmark), *counts, _runs_table(benchmark), f"{footer}."]
+        [note, times_table(benchmark), *best, *counts, _runs_table(benchmark), f"{footer}."]
     )
 
 
@@ -103,17 +103,55 @@ def times_table(benchmark: Benchmark) -> str:
     limit = benchmark.terms.time_limit
     rows = [
         [line.name, str(line.order)]
-        + [_time(line.outcomes.get(name), limit) for name in names]
+        + [_time(line, name, limit) for name in names]
         + [_figure(speed_up(line, *pair, limit)) for pair in pairs]
         for line in lines
     ]
-    solved = [sum(_seconds(line.outcomes.get(n)) < math.inf for line in lines) for n in names]
+    solved = [sum(line.seconds(n) < math.inf for line in lines) for n in names]
     rows.append(["solved", "", *(f"{k} of {len(lines)}" for k in solved), *[""] * len(pairs)])
     summary = {(c.method, c.peer): c for c in compare(benchmark)}
     for field in ("geometric_mean", "minimum") if summary else ():
         figures = [_figure(getattr(summary.get(pair), field, None)) for pair in pairs]
         rows.append([field.replace("_", " "), *[""] * (1 + len(names)), *figures])
     return _table(["instance", "n", *names, *(f"{p} / {m}" for m, p in pairs)], rows)
+
+
+def best_peer_table(benchmark: Benchmark, method: str) -> str:
+    """A method's time over that of the fastest peer to answer, and the accuracy that each reached.
+
+    Both times have 0.1 s added, and a method that failed counts as the limit.
+    """
+    rows, ratios, limit = [], [], benchmark.terms.time_limit
+    for line in benchmark.instances:
+        row = [line.name, _time(line, method, limit), *_accuracy(line, method)]
+        ran = [peer.name for peer in benchmark.peers if peer.name in line.outcomes]
+        if peer := min(ran, key=line.seconds, default=None):
+            row += [peer, _time(line, peer, limit), *_accuracy(line, peer)]
+            if line.seconds(peer) < math.inf:
+                ratios.append(
+                    (min(line.seconds(method), limit) + _SHIFT) / (line.seconds(peer) + _SHIFT)
+                )
+                row.append(_figure(ratios[-1]))
+        rows.append(row)
+    accuracy = "η", "gap", "error"
+    header = ["instance", method, *accuracy, "best peer", "seconds", *accuracy, "ratio"]
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    if ratios:
+        summary = {f"geometric mean of {len(ratios)}": statistics.geometric_mean(ratios)}
+        for name, figure in (summary | {"maximum": max(ratios)}).items():
+            rows.append([name, *[""] * (len(header) - 2), _figure(figure)])
+    return _table(header, rows)
+
+
+def _accuracy(line: Line, solver: str) -> list[str]:
+    """η, the gap, and the objective's relative error where the suite gives the optimal value."""
+    outcome, value = line.outcomes.get(solver), line.known.value
+    if outcome is None or outcome.status in ("infeasible", "unbounded"):
+        return [""] * 3
+    error = None
+    if value is not None and outcome.objective is not None:
+        error = abs(outcome.objective - value) / (1 + abs(value))
+    return ["" if x is None else f"{x:.1e}" for x in (outcome.eta, outcome.gap, error)]
 
 
 def counts_table(benchmark: Benchmark) -> str:
@@ -164,10 +202,10 @@ def _run_cells(outcome: Outcome) -> list[str]:
     ]
 
 
-def _time(outcome: Outcome | None, limit: float) -> str:
-    if outcome is None:
+def _time(line: Line, solver: str, limit: float) -> str:
+    if (outcome := line.outcomes.get(solver)) is None:
         return "not run"
-    words = {"solved": _figure(outcome.seconds), "time_limit": f"> {limit:g}"}
+    words = {line.known.status: _figure(outcome.seconds), "time_limit": f"> {limit:g}"}
     return words.get(outcome.status, outcome.status.replace("_", " "))
 
 
@@ -191,7 +229,7 @@ def _escape(text: str) -> str:
 def profile(benchmark: Benchmark) -> dict[str, Array]:
     """Dolan and Moré's ratios: each solver's times over the fastest, sorted, where it solved."""
     names = _names(benchmark)
-    times = np.array([[_seconds(li.outcomes.get(n)) for li in benchmark.instances] for n in names])
+    times = np.array([[li.seconds(n) for li in benchmark.instances] for n in names])
     fastest = times.min(axis=0)
     return {
         name: np.sort(own[own < math.inf] / fastest[own < math.inf])

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import pickle
 import platform
@@ -21,7 +22,7 @@ from conesplit.plugin import atomic_write, memory_limit
 from conesplit_plugins.bench.measure import Outcome, Terms, largest_order
 from conesplit_plugins.bench.published import Published
 from conesplit_plugins.bench.solvers import Solver
-from conesplit_plugins.bench.suite import Case
+from conesplit_plugins.bench.suite import Case, Known
 
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA")
 
@@ -36,12 +37,19 @@ class Line:
     equalities: int
     fingerprint: str
     outcomes: dict[str, Outcome] = attrs.Factory(dict)
+    known: Known = attrs.Factory(Known)
 
     @classmethod
-    def of(cls, case: Case) -> "Line":
+    def of(cls, case: Case, known: Known) -> "Line":
         problem = case.read()
         kind = type(problem.instance or problem).__name__
-        return cls(case.name, kind, largest_order(problem), problem.b.size, problem.fingerprint)
+        sizes = largest_order(problem), problem.b.size
+        return cls(case.name, kind, *sizes, problem.fingerprint, known=known)
+
+    def seconds(self, solver: str) -> float:
+        """The solver's time, or infinity unless it ended with the right status."""
+        outcome = self.outcomes.get(solver)
+        return (outcome and outcome.status == self.known.status and outcome.seconds) or math.inf
 
 
 @attrs.frozen
@@ -54,6 +62,7 @@ class Benchmark:
     peers: Sequence[Solver]
     instances: Sequence[Line]
     published: Sequence[Published] = ()
+    best_only: bool = False
 
     def run(
         self, cases: Sequence[Case], store: Path, watch: Callable[[Line, str, bool], None]
@@ -64,7 +73,8 @@ class Benchmark:
         on other data, terms, code or hardware is never found. A crash is not stored.
         """
         for case, line in zip(cases, self.instances, strict=True):
-            for solver in (*self.methods, *self.peers):
+            peers = [p for p in self.peers if not self.best_only or p.name == line.known.peer]
+            for solver in (*self.methods, *peers):
                 data = line.name, line.kind, line.fingerprint
                 key = repr((data, solver, self.terms, self.machine))
                 path = store / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"

@@ -13,6 +13,8 @@ The form and the tolerance (`eps_abs` = `eps_rel`) are found by a search that is
    with enough to spare for the next looser one, that is tried as well.
 5. The slower form is run cold too, unless its descent took over 1.25 times the faster one's run.
 
+By its own rule there is no search: each form gets one cold run at η, and the faster counts.
+
 η is taken at the most favourable reading of the output: see `ConicForm.readings`.
 """
 
@@ -25,16 +27,37 @@ import scs
 
 from conesplit import Problem
 from conesplit_plugins.bench.forms import FORMS, ConicForm
-from conesplit_plugins.bench.measure import Cost, Outcome, Terms, best_reading, judge, metered
+from conesplit_plugins.bench.measure import (
+    ANSWERS,
+    Cost,
+    Outcome,
+    Terms,
+    best_reading,
+    judge,
+    metered,
+    verdict,
+)
 
 _LADDER = (1000, 300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _PROBE = 1 / 60
 # A descent is not quite a cold run, so neither its time nor the η it predicts is held too tightly.
 _MARGIN = 1.25
+# What its status codes say of the problem, for each form.
+_CLAIMS = {
+    "primal": {scs.SOLVED: "solved", scs.INFEASIBLE: "infeasible", scs.UNBOUNDED: "unbounded"},
+    "dual": {scs.SOLVED: "solved", scs.INFEASIBLE: "unbounded", scs.UNBOUNDED: "infeasible"},
+}
 
 
 def run(problem: Problem, terms: Terms) -> Outcome:
     outcomes: list[Outcome] = []
+    if terms.own_rule:
+        for name in reversed(FORMS):  # the dual form is how SCS is usually given an SDPA file
+            session = _Session(
+                ConicForm(problem, name), terms, _allowance(outcomes, terms.time_limit)
+            )
+            outcomes.append(session.solve(_LADDER.index(1)))
+        return min(outcomes, key=_rank)
     for form, rung, descent in _descents(problem, terms):
         allowed = _allowance(outcomes, terms.time_limit)
         if descent.status != "solved":
@@ -59,14 +82,14 @@ def _descents(problem: Problem, terms: Terms) -> list[tuple[ConicForm, int, Outc
 
 def _allowance(rivals: Iterable[Outcome], limit: float) -> float:
     """The time within which a run could still matter."""
-    times = [_MARGIN * r.seconds for r in rivals if r.status == "solved" and r.seconds]
+    times = [_MARGIN * r.seconds for r in rivals if r.status in ANSWERS and r.seconds]
     return min([limit, *times])
 
 
 def _rank(outcome: Outcome) -> tuple[bool, float]:
-    """Solved before unsolved; the former by time and the latter by η."""
-    figure = outcome.seconds if outcome.status == "solved" else outcome.eta
-    return outcome.status != "solved", math.inf if figure is None else figure
+    """Answered before unanswered; the former by time and the latter by η."""
+    figure = outcome.seconds if outcome.status in ANSWERS else outcome.eta
+    return outcome.status not in ANSWERS, math.inf if figure is None else figure
 
 
 class _Session:
@@ -97,7 +120,10 @@ class _Session:
         self._cost = attrs.evolve(cost, seconds=self._cost.seconds + cost.seconds)
         self._iterations += answer["info"]["iter"]
         residuals = best_reading(form.problem, form.readings(*(answer[name] for name in "xys")))
-        return judge(residuals, self._cost, self._iterations, terms, form=form.name, eps=eps)
+        said = verdict(_CLAIMS[form.name].get(answer["info"]["status_val"]), terms)
+        if said in ("infeasible", "unbounded") and eps > terms.tol:
+            said = "inaccurate"  # a loose rung is no place to give up
+        return judge(residuals, self._cost, self._iterations, terms, said, form=form.name, eps=eps)
 
 
 def _descend(form: ConicForm, terms: Terms, allowed: float) -> tuple[int, Outcome]:

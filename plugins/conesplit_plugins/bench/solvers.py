@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 import shutil
 import subprocess
 from collections import Counter
@@ -12,7 +13,7 @@ import attrs
 
 from conesplit import Result, load_spec, solve
 from conesplit.plugin import installed, require
-from conesplit_plugins.bench.interior import run_clarabel, run_csdp
+from conesplit_plugins.bench.clarabel import run_clarabel
 from conesplit_plugins.bench.measure import (
     Outcome,
     Terms,
@@ -22,9 +23,11 @@ from conesplit_plugins.bench.measure import (
     largest_order,
     metered,
 )
+from conesplit_plugins.bench.programs import run_csdp, run_sdpa
 from conesplit_plugins.bench.suite import Case
 
-PEERS = ("scs", "clarabel", "csdp")
+_PROGRAMS = {"csdp": run_csdp, "sdpa": run_sdpa}
+PEERS = ("scs", "clarabel", *_PROGRAMS)
 
 
 @attrs.frozen
@@ -94,7 +97,9 @@ class Peer:
     @classmethod
     def named(cls, name: str) -> "Peer":
         version = peer_version(name)
-        remedy = "put it on the path" if name == "csdp" else "pip install '.[bench]' in the clone"
+        remedy = (
+            "put it on the path" if name in _PROGRAMS else "pip install '.[bench]' in the clone"
+        )
         require(version, f"the peer {name} is not installed: {remedy}")
         return cls(name, str(version))
 
@@ -103,17 +108,18 @@ class Peer:
             from conesplit_plugins.bench.scs import run
 
             return run(case.read(), terms)
-        return {"clarabel": run_clarabel, "csdp": run_csdp}[self.name](case.read(), terms)
+        return {"clarabel": run_clarabel, **_PROGRAMS}[self.name](case.read(), terms)
 
 
 def peer_version(name: str) -> str | None:
     """None if the peer is not installed."""
-    if name != "csdp":
+    if name not in _PROGRAMS:
         return next((found.version for found in metadata.distributions(name=name)), None)
     if not shutil.which(name):
         return None
     usage = subprocess.run([name], capture_output=True, text=True, timeout=10).stdout
-    return usage.partition("\n")[0].removeprefix("CSDP").strip() or "unknown"
+    found = re.search(r"\d+(\.\d+)+", usage.partition("\n")[0])
+    return found[0] if found else "unknown"
 
 
 Solver = Method | Peer

@@ -1,13 +1,15 @@
 """What a benchmark runs on, and the suite that needs no files."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
 import attrs
 
-from conesplit import Problem
-from conesplit.plugin import Instance
+from conesplit import InputError, Problem
+from conesplit.plugin import Instance, unknown
+from conesplit_plugins.batch.jobs import read_rows
 
 
 class Case(Protocol):
@@ -17,6 +19,36 @@ class Case(Protocol):
     def name(self) -> str: ...
 
     def read(self) -> Problem: ...
+
+
+@attrs.frozen
+class Known:
+    """What a suite says of an instance: the right status, the optimal value and the best peer."""
+
+    status: str = "solved"
+    value: float | None = None
+    peer: str | None = None
+
+
+def read_known(path: str, peers: Sequence[str]) -> list[Known]:
+    """The optional columns `expected` and `best_peer`, for each job of a suite."""
+    found = []
+    for line, row in read_rows(path):
+        expected, peer = row.get("expected", "").lower(), row.get("best_peer", "").lower() or None
+        if peer and peer not in peers:
+            raise InputError(unknown("peer", peer, peers).cause, path, line)
+        if expected in ("", "infeasible", "unbounded"):
+            found.append(Known(expected or "solved", None, peer))
+            continue
+        try:
+            value = float(expected)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            cause = f"expected must be a number, infeasible or unbounded, not {expected!r}"
+            raise InputError(cause, path, line)
+        found.append(Known("solved", value, peer))
+    return found
 
 
 @attrs.frozen

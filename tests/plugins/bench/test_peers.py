@@ -6,16 +6,19 @@ import attrs
 import numpy as np
 import pytest
 
-from conesplit import PSD, Free, Nonnegative, SecondOrder
+from conesplit import PSD, Free, Nonnegative, SecondOrder, sdp
 from conesplit_plugins.bench import scs
+from conesplit_plugins.bench.clarabel import run_clarabel
 from conesplit_plugins.bench.forms import FORMS, ConicForm
-from conesplit_plugins.bench.interior import run_clarabel, run_csdp
 from conesplit_plugins.bench.measure import Cost, Outcome, Terms, Unsupported, best_reading, judge
+from conesplit_plugins.bench.programs import run_csdp, run_sdpa
 from reference import MIXED, planted
 
 TERMS = Terms(tol=1e-6, time_limit=60.0, threads=1, memory=2**33)
 REAL = PSD(4), Nonnegative(3), SecondOrder(3), PSD(3), Free(2)
 needs_csdp = pytest.mark.skipif(not shutil.which("csdp"), reason="CSDP is not on the path")
+needs_sdpa = pytest.mark.skipif(not shutil.which("sdpa"), reason="SDPA is not on the path")
+PROGRAMS = [pytest.param(run_csdp, marks=needs_csdp), pytest.param(run_sdpa, marks=needs_sdpa)]
 
 
 def assert_found(outcome, optimum):
@@ -42,11 +45,28 @@ def test_clarabel(box):
     assert_found(run_clarabel(problem, TERMS), optimum)
 
 
-@needs_csdp
+@pytest.mark.parametrize("peer", PROGRAMS)
 @pytest.mark.parametrize("box", [False, True])
-def test_csdp(box):
+def test_the_programs(peer, box):
     problem, optimum = planted(3, (PSD(4), Nonnegative(2), PSD(3)), 5, 3, box)
-    assert_found(run_csdp(problem, TERMS), optimum)
+    assert_found(peer(problem, TERMS), optimum)
+
+
+@pytest.mark.parametrize("own_rule", [False, True])
+@pytest.mark.parametrize("peer", [scs.run, run_clarabel, *PROGRAMS])
+def test_a_peer_s_verdict_is_read_for_our_side_of_the_problem(peer, own_rule):
+    terms = attrs.evolve(TERMS, own_rule=own_rule)
+    assert peer(sdp(np.eye(2), [np.eye(2)], [-1]), terms).status == "infeasible"
+    assert peer(sdp(-np.eye(2), [np.diag([1.0, -1])], [1]), terms).status == "unbounded"
+
+
+def test_a_peer_s_word_is_taken_only_by_its_own_rule(monkeypatch):
+    problem, _ = planted(1, REAL, 6, 4)
+    monkeypatch.setattr(scs, "best_reading", lambda p, _: best_reading(p, [p.origin()]))
+    outcome = scs.run(problem, attrs.evolve(TERMS, own_rule=True))
+    assert (outcome.status, outcome.details["eps"]) == ("solved", TERMS.tol)
+    assert outcome.eta > 0.1
+    assert scs.run(problem, TERMS).status == "inaccurate"
 
 
 @pytest.mark.parametrize("peer", [run_clarabel, run_csdp])
