@@ -3,7 +3,7 @@
 import numpy as np
 
 from conesplit import Box
-from conesplit.plugin import Array, Sparse
+from conesplit.plugin import Array, MatrixOperator, Sparse
 
 
 def are_disjoint(A: Sparse) -> bool:
@@ -50,10 +50,16 @@ class PolyhedronProjector:
         self._forced, self._free = _Rows(A[self.forced], box), _Rows(A[~self.forced], box)
         self._b = b[~self.forced]
         self.shifts = np.zeros_like(self._b)
+        # Without bounds each knapsack is a hyperplane, which two sparse products project onto.
+        self._planes = None if box.bounded.any() else MatrixOperator(A[~self.forced])
+        self._squares = self._free.sums(self._free.a**2)
 
     def project(self, x: Array, out: Array | None = None) -> Array:
         out = self._box.project(x, out)
-        if self._b.size:
+        if self._b.size and self._planes:
+            np.divide(self._b - self._planes.apply(out), self._squares, out=self.shifts)
+            out += self._planes.adjoint(self.shifts)
+        elif self._b.size:
             rows = self._free
             out[rows.columns] = self._knapsack(rows.a * x[rows.columns]) / rows.a
         return out

@@ -4,11 +4,14 @@ from typing import TypeGuard
 
 import numpy as np
 
-from conesplit import PSD, Cone
-from conesplit.plugin import Array, Context, project_rows, require
+from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder
+from conesplit.plugin import Array, Context, is_standard, project_rows, require
 from conesplit_plugins.projectors.jacobians import Derivative, linearise
 from conesplit_plugins.projectors.spectral import SpectralProjector
 from conesplit_plugins.projectors.tracker import Tracking
+
+# The rotation that takes a packed PSD matrix of order 2 into the second-order cone.
+_TO_LORENTZ = np.array([[1, 1, 0], [0, 0, 2**0.5], [1, -1, 0]]) / 2**0.5
 
 
 class ExactProjector:
@@ -46,7 +49,8 @@ class TunedProjector(ExactProjector):
 
     Its error is at most `accuracy` times the change in its input since the last call, so it
     vanishes as a method converges; 0 makes every call exact. Blocks of order below `batch_below`
-    are decomposed in batches. At most `refresh` calls pass between full decompositions.
+    are decomposed in batches, or below order 3 projected in closed form.
+    At most `refresh` calls pass between full decompositions.
     """
 
     def __init__(
@@ -64,7 +68,15 @@ class TunedProjector(ExactProjector):
         def is_large(cone: Cone) -> TypeGuard[PSD]:
             return type(cone) is PSD and cone.size >= batch_below
 
-        self._batched = [(cone, where) for cone, where in self.space.groups if not is_large(cone)]
+        self._floor = np.full(self.space.dimension, -np.inf)
+        self._batched = []
+        for cone, index in self.space.groups:
+            if is_standard(cone, Nonnegative) or (cone == PSD(1) and not is_large(cone)):
+                self._floor[index] = 0.0
+            elif not (is_large(cone) or is_standard(cone, Free)):
+                self._batched.append((cone, index))
+        self._has_scalars = any(is_standard(c, Free) for c, _ in self.space.groups)
+        self._has_scalars |= not self._floor.all()
         self._tracked = [
             (SpectralProjector(cone, self.tracking, context.ledger.counts), where)
             for cone, where in self.space
@@ -73,8 +85,16 @@ class TunedProjector(ExactProjector):
 
     def project(self, x: Array, out: Array | None = None) -> Array:
         out = np.empty_like(x) if out is None else out
+        if self._has_scalars:
+            np.maximum(x, self._floor, out=out)
         for projector, where in self._tracked:
             projector.project(x[where], out[where])
         for cone, index in self._batched:
-            out[index] = project_rows(cone, x[index])
+            out[index] = _project_batch(cone, x[index])
         return out
+
+
+def _project_batch(cone: Cone, rows: Array) -> Array:
+    if type(cone) is PSD and cone.size == 2:
+        return SecondOrder(3).project(rows @ _TO_LORENTZ) @ _TO_LORENTZ.T
+    return project_rows(cone, rows)
