@@ -1,11 +1,26 @@
 """Watching a run for the ray along which an infeasible or unbounded problem drives it."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 
 from conesplit.plugin import Context, Iterate, Run, norm, require, row_norms
+from conesplit_plugins.controls.polish import can_polish, polish
+
+# Before this many iterations the point says little of how large a solution would be.
+_EARLIEST = 20
+_TINY = 1e-300
+
+
+class _Suspect(NamedTuple):
+    """A ray, whether it passes the screen, and how many times the point's size it excludes."""
+
+    ray: Iterate
+    accurate: bool
+    reach: float
 
 
 class Certificates:
@@ -14,11 +29,17 @@ class Certificates:
     It uses only points that have been measured anyway, and only when the phase's age or an
     objective has grown by the factor `growth` and η has not fallen by it. A ray is offered if
     the present point does not refute it, and its equations hold to the relative accuracy `screen`.
+    One that is rougher, but already excludes every point as small as the present one, is polished,
+    for at most `effort` times as many steps as the phase has taken.
     """
 
-    def __init__(self, context: Context, *, growth: float = 1.25, screen: float = 1e-4) -> None:
+    def __init__(
+        self, context: Context, *, growth: float = 1.25, screen: float = 1e-4, effort: float = 0.5
+    ) -> None:
+        require(effort >= 0, "certificates: effort must not be negative")
         require(growth >= 1 and screen > 0, "certificates: need growth ≥ 1 and screen > 0")
         self._problem, self._growth, self._screen = context.problem, growth, screen
+        self._effort = effort
 
     @cached_property
     def _size_A(self) -> float:
@@ -27,6 +48,7 @@ class Certificates:
     def start(self, run: Run) -> None:
         self._last: Iterate | None = None
         self._age, self._objective, self._eta = 0, 0.0, math.inf
+        self._polished = 0
 
     def observe(self, run: Run) -> None:
         now, last = run.latest, self._last
@@ -39,36 +61,51 @@ class Certificates:
             return
         converging = residuals.eta * self._growth < self._eta
         self._last, self._age, self._objective, self._eta = point, age, objective, residuals.eta
-        if not (last is None or converging or self._offer(run, point - last, point)):
-            self._offer(run, point, point)
+        if last is None or converging:
+            return
+        suspects = [*self._suspects(point - last, point), *self._suspects(point, point)]
+        if any(suspect.accurate and run.prove(suspect.ray) for suspect in suspects):
+            return
+        best = max(suspects, key=lambda suspect: suspect.reach, default=None)
+        if best and best.reach > 1 and age >= max(2 * self._polished, _EARLIEST):
+            self._polished = age
+            self._polish(run.stage.context, best.ray, int(self._effort * age))
 
-    def _offer(self, run: Run, ray: Iterate, point: Iterate) -> bool:
-        if self._excludes_primal(ray, point) and run.prove(attrs.evolve(ray, X=0 * ray.X)):
-            return True
-        return self._excludes_dual(ray, point) and run.prove(
-            attrs.evolve(self._problem.origin(), X=ray.X)
-        )
+    def _polish(self, context: Context, ray: Iterate, steps: int) -> None:
+        if steps and can_polish(context):
+            reduced = context.forward(ray) - context.forward(self._problem.origin())
+            if polished := polish(context, reduced, steps):
+                context.propose_ray(polished)
 
-    def _excludes_primal(self, ray: Iterate, point: Iterate) -> bool:
+    def _suspects(self, ray: Iterate, point: Iterate) -> Iterator[_Suspect]:
+        yield from self._against_primal(ray, point)
+        yield from self._against_dual(ray, point)
+
+    def _against_primal(self, ray: Iterate, point: Iterate) -> Iterator[_Suspect]:
         """For a true ray, ⟨A*y + Z, X⟩ ≤ 0 throughout the cone, at a positive dual objective."""
         problem, size = self._problem, norm(point.X)
         value = float(problem.b @ ray.y) + problem.limits.support(ray.y_ineq)
         value += problem.sets.support(ray)
         if value <= 0:
-            return False
+            return
         pulled = problem.adjoint(ray) + ray.Z
         if pulled @ point.X - point.cone_gap * size * norm(pulled) > value / 2:
-            return False
-        return norm(pulled + ray.S) <= self._screen * (norm(pulled) + value / (1 + size))
+            return
+        error = norm(pulled + ray.S)
+        accurate = error <= self._screen * (norm(pulled) + value / (1 + size))
+        yield _Suspect(attrs.evolve(ray, X=0 * ray.X), accurate, value / max(error * size, _TINY))
 
-    def _excludes_dual(self, ray: Iterate, point: Iterate) -> bool:
+    def _against_dual(self, ray: Iterate, point: Iterate) -> Iterator[_Suspect]:
         """For a true ray, ⟨A*y + S + Z, X⟩ ≥ 0 for all multipliers, at a negative cost."""
         problem, size = self._problem, norm(ray.X)
         if (descent := -float(problem.C @ ray.X)) <= 0:
-            return False
+            return
         price = (problem.adjoint(point) + point.S + point.Z) @ ray.X
         if price + point.cone_gap * size * norm(point.S) < -descent / 2:
-            return False
-        if problem.box and norm(problem.box.multipliers.project(-ray.X)) > self._screen * size:
-            return False
-        return norm(problem.A @ ray.X) <= self._screen * self._size_A * size
+            return
+        escape = norm(problem.box.multipliers.project(-ray.X)) if problem.box else 0.0
+        misfit = norm(problem.A @ ray.X)
+        accurate = escape <= self._screen * size and misfit <= self._screen * self._size_A * size
+        error = misfit * norm(point.y) + escape * norm(point.Z)
+        direction = attrs.evolve(problem.origin(), X=ray.X)
+        yield _Suspect(direction, accurate, descent / max(error, _TINY))
