@@ -3,6 +3,7 @@
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from conesplit_plugins.bench.published import read_published
 from conesplit_plugins.bench.report import best_peer_table, counts_table, times_table, write_report
 from conesplit_plugins.bench.runner import Benchmark, Line, machine
 from conesplit_plugins.bench.solvers import PEERS, Method, Peer, peer_version
-from conesplit_plugins.bench.suite import Known, built_in, read_known
+from conesplit_plugins.bench.suite import Case, Known, built_in, read_known
 from conesplit_plugins.reporting.summary import duration, printable
 
 _MEMORY_SHARE = 0.75
@@ -71,7 +72,9 @@ class Bench:
         wanted = dict.fromkeys(arguments.peer or filter(peer_version, PEERS))
         for word in _ALONE:
             require(word not in wanted or len(wanted) == 1, f"--peer {word} excludes other peers")
-        cases = built_in() if arguments.suite is None else read_jobs(arguments.suite)
+        cases: Sequence[Case] = (
+            built_in() if arguments.suite is None else read_jobs(arguments.suite)
+        )
         known = read_known(arguments.suite, PEERS) if arguments.suite else [Known()] * len(cases)
         if best_only := "best" in wanted:
             wanted = dict.fromkeys(facts.peer for facts in known if facts.peer)

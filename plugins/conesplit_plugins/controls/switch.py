@@ -26,9 +26,9 @@ class Switch:
     was. On each return to this phase, `eta` is ten times less and `after` is `backoff` times more.
     If the problem has no use for phase `to`, nothing happens.
 
-    A phase that took over from `to` is held to where `to` was heading, for the same work. If it has
-    done no better when it stalls, or at any time after the work of `trial` splitting iterations, it
-    is left and never returned to.
+    With `trial`, a phase that took over from `to` is held to where `to` was heading for the same
+    work. If it has done no better when it stalls, or at any time after the work of `trial`
+    splitting iterations, it is left and never returned to.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Switch:
         require(eta or after or stall, "switch needs one of eta, after and stall")
         self.to, self.eta, self.after, self.stall = to, eta, after, stall
         self.gain, self.backoff, self._visits = gain, backoff, -1
-        self.trial = math.inf if trial is None else trial
+        self.trial = trial
 
     def start(self, run: Run) -> None:
         self._visits += 1
@@ -69,9 +69,11 @@ class Switch:
                 run.switch(self.to, reason)
 
     def _has_lost(self, run: Run) -> bool:
+        if self.trial is None or self._rival is None:
+            return False
         spent = effort(run) - self._effort
         due = spent >= self.trial or (self.stall and run.iteration - self._since >= self.stall)
-        return bool(due and self._rival and self._least >= self._rival.after(spent))
+        return bool(due and self._least >= self._rival.after(spent))
 
     def _reason(self, run: Run, eta: float) -> str | None:
         age, idle = run.iteration - run.entered, run.iteration - self._since

@@ -22,7 +22,7 @@ def visits(second_steps, **leaving):
     return sum("switching to second" in note for _, note in result.notes)
 
 
-@pytest.mark.parametrize("leaving", [{"stall": 3}, {"stall": 1000, "trial": 5}])
+@pytest.mark.parametrize("leaving", [{"stall": 3, "trial": 1000}, {"stall": 1000, "trial": 5}])
 def test_a_phase_that_did_no_better_is_not_returned_to(leaving):
     assert visits([STEPS[0], {"use": "multiplier", "tau": 1e-6}], **leaving) == 1
 
