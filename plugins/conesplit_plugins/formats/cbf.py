@@ -4,7 +4,6 @@ The problem's blocks are the PSDVAR matrices, the VAR cones, a slack for each PS
 for each CON cone other than L= and F.
 """
 
-import math
 import re
 from pathlib import Path
 
@@ -12,21 +11,13 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Cone, Free, Nonnegative, Problem, SecondOrder, Space
+from conesplit import Free, Problem, Space
 from conesplit.plugin import Array, Sparse, decode, read_text, require_memory, unknown
+from conesplit_plugins.formats.cbf_cones import ConeReader, Domain, count_of, fields
 from conesplit_plugins.formats.layout import Layout, rotation
 from conesplit_plugins.formats.lines import Lines, Table, shown
 
 _COMMENT = re.compile(rb"#.*")
-_CONES: dict[str, type[Cone]] = {
-    "F": Free,
-    "L=": Free,
-    "L+": Nonnegative,
-    "L-": Nonnegative,
-    "Q": SecondOrder,
-    "QR": SecondOrder,
-    "SVECPSD": PSD,
-}
 _COORDINATES = {
     "OBJFCOORD": ("matrix", "i", "j", "value"),
     "OBJACOORD": ("variable", "value"),
@@ -38,20 +29,17 @@ _COORDINATES = {
 }
 _REFUSED = {
     "INT": "integer variables",
-    "POWCONES": "power cones",
-    "POW*CONES": "power cones",
     "PSDVARRANK1": "rank constraints",
     "PSDCONRANK1": "rank constraints",
     "CHANGE": "sequences of problems",
 }
-_KEYWORDS = ("VER", "OBJSENSE", "PSDVAR", "VAR", "PSDCON", "CON", "OBJBCOORD", *_COORDINATES)
+_DOMAINS, _EXPONENTS = ("PSDVAR", "VAR", "PSDCON", "CON"), ("POWCONES", "POW*CONES")
+_KEYWORDS = ("VER", "OBJSENSE", *_DOMAINS, *_EXPONENTS, "OBJBCOORD", *_COORDINATES)
 
-# A cone's name in the file, with the block that stands for it.
-Domain = list[tuple[str, Cone]]
 
 
 class Cbf:
-    """Conic Benchmark Format files with linear, second-order and semidefinite cones."""
+    """Conic Benchmark Format files with any of its continuous cones."""
 
     suffixes = (".cbf",)
 
@@ -71,22 +59,24 @@ class _Sections:
 
 
 def _parse(lines: Lines) -> _Sections:
-    found, seen = _Sections(), set()
+    found, seen, cones = _Sections(), set(), ConeReader(lines)
     for line in lines:
         keyword = line.strip().decode().upper()
         if keyword in seen:
             raise lines.error(f"a second {keyword} section")
         seen.add(keyword)
         if keyword in _COORDINATES:
-            found.tables[keyword] = lines.table(_COORDINATES[keyword], _count(lines, keyword))
-        elif keyword in ("PSDVAR", "PSDCON", "VAR", "CON"):
-            found.domains[keyword] = _domain(lines, keyword)
+            found.tables[keyword] = lines.table(_COORDINATES[keyword], count_of(lines, keyword))
+        elif keyword in _DOMAINS:
+            found.domains[keyword] = cones.domain(keyword)
+        elif keyword in _EXPONENTS:
+            cones.read_exponents(keyword, lines)
         elif keyword == "OBJSENSE":
             found.maximise = _sense(lines)
         elif keyword == "OBJBCOORD":
-            found.offset = lines.number(_fields(lines, 1, keyword)[0], keyword)
+            found.offset = lines.number(fields(lines, 1, keyword)[0], keyword)
         elif keyword == "VER":
-            if not 1 <= (version := _count(lines, keyword)) <= 4:
+            if not 1 <= (version := count_of(lines, keyword)) <= 4:
                 raise lines.error(f"version {version} is not supported; 1 to 4 are")
         elif keyword in _REFUSED:
             if keyword == "CHANGE" or set(lines.words(keyword)) != {b"0"}:
@@ -102,49 +92,11 @@ def _parse(lines: Lines) -> _Sections:
     return found
 
 
-def _fields(lines: Lines, count: int, what: str) -> list[bytes]:
-    words = lines.words(f"the end of {what}")
-    if len(words) != count:
-        raise lines.error(f"expected {count} field(s) for {what}, found {shown(b' '.join(words))}")
-    return words
-
-
-def _count(lines: Lines, keyword: str, least: int = 0) -> int:
-    return lines.integer(_fields(lines, 1, keyword)[0], keyword, least)
-
-
 def _sense(lines: Lines) -> bool:
-    sense = _fields(lines, 1, "OBJSENSE")[0].upper()
+    sense = fields(lines, 1, "OBJSENSE")[0].upper()
     if sense not in (b"MIN", b"MAX"):
         raise lines.error(f"OBJSENSE is MIN or MAX, not {shown(sense)}")
     return sense == b"MAX"
-
-
-def _domain(lines: Lines, keyword: str) -> Domain:
-    domain: Domain
-    if keyword.startswith("PSD"):
-        domain = [("PSD", PSD(_count(lines, keyword, 1))) for _ in range(_count(lines, keyword))]
-    else:
-        total, count = (lines.integer(word, keyword) for word in _fields(lines, 2, keyword))
-        domain = [cone for _ in range(count) for cone in _cone(lines, keyword)]
-        if (size := sum(cone.dimension for _, cone in domain)) != total:
-            raise lines.error(f"the cones of {keyword} have {size} entries, not {total}")
-    return domain
-
-
-def _cone(lines: Lines, keyword: str) -> Domain:
-    word, size = _fields(lines, 2, keyword)
-    name = word.decode().upper()
-    if name not in _CONES:
-        raise lines.error(f"the cone {shown(word)} is not supported; {', '.join(_CONES)} are")
-    count = lines.integer(size, f"the size of {name}", 2 if name == "QR" else 0)
-    order = count
-    if name == "SVECPSD":
-        # Its lower triangle by columns, with √2 off the diagonal, is the packing of `PSD`.
-        order = math.isqrt(2 * count)
-        if order * (order + 1) != 2 * count:
-            raise lines.error(f"the size of SVECPSD is n(n + 1)/2 for an order n, not {count}")
-    return [(name, _CONES[name](order))] if count else []
 
 
 def _assemble(found: _Sections) -> Problem:
@@ -189,7 +141,10 @@ class _Axis:
         """The map from the blocks' coordinates to the file's."""
         rotate = rotation(self.layout.dimension, self.layout.starts[:-1][self._names == "QR"])
         rotate.data *= np.where(self.among("L-"), -1, 1)[rotate.indices]
-        return rotate
+        order = np.arange(self.layout.dimension)
+        heads = self.layout.starts[:-1][np.isin(self._names, ("EXP", "EXP*"))]
+        order[heads], order[heads + 2] = heads + 2, heads
+        return rotate[order]
 
     def scalars(self, table: Table, name: str) -> Array:
         first = int(self.layout.starts[self._matrices])

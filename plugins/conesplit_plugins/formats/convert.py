@@ -5,20 +5,21 @@ from pathlib import Path
 
 from conesplit import InputError, read
 from conesplit.plugin import parse_assignments, require, require_writable
+from conesplit_plugins.formats.cbf_writing import write_cbf
 from conesplit_plugins.formats.writing import write_sdpa
 
-_REPLACEABLE = (".dat-s", ".sdpa")
-_OTHER_FORMATS = (".mat", ".cbf", ".npz", ".sol", ".dat-c")
+_REPLACEABLE = (".dat-s", ".sdpa", ".cbf")
+_OTHER_FORMATS = (".mat", ".npz", ".sol", ".dat-c")
 
 
 class Convert:
-    """Write any problem as a sparse SDPA file, for other solvers."""
+    """Write any problem as a sparse SDPA file or a CBF file, for other solvers."""
 
     def configure(self, parser: ArgumentParser) -> None:
         add = parser.add_argument
         add("file", type=Path, metavar="FILE", help="a general problem, or an instance of a class")
         # With nargs="?", argparse would not look for it after an option.
-        add("target", type=Path, metavar="OUT", help="the .dat-s or .dat-s.gz").required = False
+        add("target", type=Path, metavar="OUT", help="a .dat-s or .cbf, or .gz").required = False
         add("--out", type=Path, metavar="OUT", help="the same as the second argument")
         add("--problem", metavar="NAME", help="the problem class of FILE")
         explanation = "an option of the problem class or format; may be repeated"
@@ -30,13 +31,14 @@ class Convert:
         source, out = arguments.file, arguments.target or arguments.out
         name = out.name.lower().removesuffix(".gz")
         if name.endswith(_OTHER_FORMATS):
-            raise InputError("convert writes SDPA files, so end the name in .dat-s", out)
+            raise InputError("convert writes SDPA and CBF, so end the name in .dat-s or .cbf", out)
         require_writable(out)
         if out.exists() and source.exists() and out.samefile(source):
             raise InputError("is the input, and would be overwritten", out)
         if out.exists() and not name.endswith(_REPLACEABLE):
-            raise InputError("exists, and convert replaces only .dat-s and .sdpa files", out)
+            raise InputError("exists, and convert replaces only .dat-s, .sdpa and .cbf files", out)
         problem = read(source, arguments.problem, parse_assignments(arguments.param))
-        note = write_sdpa(problem.least_squares() if arguments.least_squares else problem, out)
+        write = write_cbf if name.endswith(".cbf") else write_sdpa
+        note = write(problem.least_squares() if arguments.least_squares else problem, out)
         print(f"Wrote {out}. {note}")
         return 0

@@ -27,11 +27,11 @@ def write_sdpa(problem: Problem, path: str | PathLike[str]) -> str:
     the file's optimum gives the problem's.
     """
     standard = StandardForm(problem).problem
-    sizes, places, E = _embed(standard.space)
+    sizes, places, E = embed(standard.space)
     F = sparse.vstack([sparse.csr_array(-standard.C[None]), standard.A], format="csr") @ E
     sign = "" if problem.maximise else "minus "
     note = f"The problem's optimum is {sign}the optimum of this file, max <F0, X>."
-    with _open(path) as file:
+    with writing(path) as file:
         file.write(f"* {note}\n{standard.b.size}\n{len(sizes)}\n".encode())
         _write_line(file, np.array(sizes))
         _write_line(file, standard.b)
@@ -53,8 +53,8 @@ def write_sol(problem: Problem, result: Result, path: str | PathLike[str]) -> No
         point = form.forward(_ray(problem, result)) - form.forward(problem.origin())
     else:
         point = form.forward(result.point(problem))
-    _, places, E = _embed(space)
-    with _open(path) as file:
+    _, places, E = embed(space)
+    with writing(path) as file:
         _write_line(file, 0.0 - point.y)
         _write_matrix(file, 1, *places, point.S @ E)
         for block, (cone, where) in enumerate(space):
@@ -72,7 +72,7 @@ def _ray(problem: Problem, result: Result) -> Iterate:
     return attrs.evolve(result, X=X, S=S, Z=Z, y=y).point(problem)
 
 
-def _embed(space: Space) -> tuple[list[int], tuple[Array, Array, Array], Sparse]:
+def embed(space: Space) -> tuple[list[int], tuple[Array, Array, Array], Sparse]:
     """The block sizes, the (block, i, j) of each entry, and the map from packed rows to entries."""
     parts = list(map(functools.cache(embedding), space.cones))
     counts = [part.i.size for part in parts]
@@ -98,7 +98,8 @@ def _with_no_empty_row(F: Sparse) -> sparse.coo_array:
 
 
 @contextmanager
-def _open(path: str | PathLike[str]) -> Iterator[_File]:
+def writing(path: str | PathLike[str]) -> Iterator[_File]:
+    """A file that takes the place of `path` once complete, gzipped if its name ends in `.gz`."""
     with atomic_write(path) as file:
         if fspath(path).lower().endswith(".gz"):
             with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
