@@ -1,6 +1,7 @@
 """What a cone offers to the interior-point method, and the parts that our own barriers share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import attrs
@@ -75,37 +76,39 @@ class Mirrored(Barrier, ABC):
 
 
 @attrs.frozen
-class DualBarrier(Barrier):
-    """F(M x), a barrier of the dual cone."""
+class Mapped(Barrier):
+    """F(M x), for a symmetric matrix M that `forward` applies and `backward` undoes."""
 
-    primal: Mirrored
+    inner: Barrier
+    forward: Callable[[Array], Array]
+    backward: Callable[[Array], Array]
 
     @property
     def degree(self) -> float:
-        return self.primal.degree
+        return self.inner.degree
 
     @property
     def centre(self) -> Array:
-        return -self.primal.gradient(np.atleast_2d(self.primal.centre))
+        return self.backward(self.inner.centre)
 
     def contains(self, x: Array) -> Array:
-        return self.primal.dual_contains(x)
+        return self.inner.contains(self.forward(x))
 
     def dual_contains(self, s: Array) -> Array:
-        return self.primal.contains(s)
+        return self.inner.dual_contains(self.backward(s))
 
     def gradient(self, x: Array) -> Array:
-        return self.primal.mirror(self.primal.gradient(self.primal.mirror(x)))
+        return self.forward(self.inner.gradient(self.forward(x)))
 
     def hessian_factor(self, x: Array) -> Array:
-        rows = self.primal.hessian_factor(self.primal.mirror(x)).swapaxes(0, 1)
-        return self.primal.mirror(rows).swapaxes(0, 1)
+        rows = self.inner.hessian_factor(self.forward(x)).swapaxes(0, 1)
+        return self.forward(rows).swapaxes(0, 1)
 
     def third(self, x: Array, a: Array, b: Array) -> Array:
-        return self.primal.mirror(self.primal.third(*map(self.primal.mirror, (x, a, b))))
+        return self.forward(self.inner.third(*map(self.forward, (x, a, b))))
 
     def shadow(self, s: Array) -> Array:
-        return self.primal.unmirror(self.primal.shadow(self.primal.unmirror(s)))
+        return self.backward(self.inner.shadow(self.backward(s)))
 
 
 def dot(u: Array, v: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from conesplit import Cone
 from conesplit.plugin import Array, Jacobian
-from conesplit_plugins.cones.barrier import Barrier, DualBarrier, Mirrored, dot
+from conesplit_plugins.cones.barrier import Barrier, Mapped, Mirrored, dot
 
 # A projection, and a function that works out its Jacobian if that is wanted.
 Projection: TypeAlias = tuple[Array, Callable[[], Jacobian]]
@@ -33,7 +33,8 @@ class Nonsymmetric(Cone):
     def dual_cone(self) -> Cone: ...
 
     def barrier(self) -> Barrier:
-        return DualBarrier(self._primal_barrier()) if self.is_dual else self._primal_barrier()
+        primal = self._primal_barrier()
+        return Mapped(primal, primal.mirror, primal.unmirror) if self.is_dual else primal
 
     def project(self, x: Array) -> Array:
         return self._projection(x)[0]

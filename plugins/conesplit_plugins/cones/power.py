@@ -53,10 +53,11 @@ class _Power(Nonsymmetric):
         x0, z0 = np.hsplit(rows, [self.alpha.shape[-1]])
         alpha, radius = np.broadcast_to(self.alpha, x0.shape), np.sqrt(dot(z0, z0))
         radius, ends = np.maximum(radius, _FLOOR), np.full(len(rows), REACH)
-        theta: Array = find_roots(_slack, 0 * ends, -ends, ends, x0, radius, alpha)[:, None]
+        theta = find_roots(_slack, 0 * ends, -ends, ends, x0, radius, alpha)[:, None]
         # With no root the projection is linear nearby: x is the positive part, and z is z₀ or 0.
         curved = np.abs(theta) < REACH
-        kept, lost = (np.where(curved, 1 / (1 + np.exp(t)), t < 0) for t in (theta, -theta))
+        kept = np.where(curved, 1 / (1 + np.exp(theta)), theta < 0)
+        lost = np.where(curved, kept * np.exp(theta), theta > 0)
         x, y = split(x0, alpha * (kept * lost * radius**2))
 
         def derive() -> Tangent:

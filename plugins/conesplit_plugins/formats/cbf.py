@@ -37,7 +37,6 @@ _DOMAINS, _EXPONENTS = ("PSDVAR", "VAR", "PSDCON", "CON"), ("POWCONES", "POW*CON
 _KEYWORDS = ("VER", "OBJSENSE", *_DOMAINS, *_EXPONENTS, "OBJBCOORD", *_COORDINATES)
 
 
-
 class Cbf:
     """Conic Benchmark Format files with any of its continuous cones."""
 

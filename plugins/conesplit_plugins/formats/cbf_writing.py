@@ -67,7 +67,7 @@ def _name(cone: Cone, exponents: dict[str, dict[tuple[float, ...], int]]) -> str
     standard = (name for kind, name in _STANDARD.items() if is_standard(cone, kind))
     if name := next(standard, _REVERSED.get(type(cone))):
         return name
-    raise InputError(f"CBF has no way to state a {type(cone).__name__} cone")
+    raise InputError(f"CBF has no way to state the cone {type(cone).__name__}")
 
 
 def _coordinates(blocks: list[tuple[Cone, slice]]) -> Array:
@@ -77,7 +77,9 @@ def _coordinates(blocks: list[tuple[Cone, slice]]) -> Array:
     return np.concatenate([np.zeros(0, int), *parts])
 
 
-def _matrix_entries(data: Sparse, blocks: list[tuple[Cone, slice]]) -> tuple[list[int], list[Array]]:
+def _matrix_entries(
+    data: Sparse, blocks: list[tuple[Cone, slice]]
+) -> tuple[list[int], list[Array]]:
     """The orders of the real matrices, and (row, matrix, i, j, value) in their lower triangles."""
     if not blocks:
         return [], [np.zeros(0)]

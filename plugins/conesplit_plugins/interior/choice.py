@@ -6,9 +6,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from conesplit import PSD, Free, Problem
-from conesplit.plugin import Context, Entry, Run, memory_limit
+from conesplit.plugin import Context, Entry, Run, is_standard, memory_limit
 from conesplit_plugins.controls.switch import Forecast
-from conesplit_plugins.interior.cost import CALL_FLOPS, costs, dense_cost, spectral_flops
+from conesplit_plugins.interior.cost import (
+    CALL_FLOPS,
+    barrier_cost,
+    costs,
+    dense_cost,
+    spectral_flops,
+)
 from conesplit_plugins.interior.scaling import Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
 from conesplit_plugins.interior.step import NEEDS
@@ -22,6 +28,8 @@ _WARM, _WARM_GAIN = 100, 4.0
 # 5·10¹⁰ a second.
 _TRIVIAL, _BUDGET = 1e10, 2e13
 _MEMORY_SHARE = 0.5
+# Projecting onto a cone that is not built in is taken to be a search for a root.
+_ROOT_PASSES, _ROOT_CALLS = 200, 10
 # Beyond this many rows, the estimate would itself take seconds.
 _MOST_ROWS = 300_000
 
@@ -78,6 +86,9 @@ def _beats_splitting(context: Context) -> bool:
 def _splitting_flops(problem: Problem) -> float:
     """An iteration: one projection, some passes over X and A, and the interpreter's share."""
     passes = 30 * ELEMENTWISE_FLOPS * problem.space.dimension + 4 * SPARSE_FLOPS * problem.A.nnz
+    for cone, where in problem.space.groups:
+        if not is_standard(cone):
+            passes += _ROOT_PASSES * ELEMENTWISE_FLOPS * where.size + _ROOT_CALLS * CALL_FLOPS
     return spectral_flops(problem.space) + passes + CALL_FLOPS
 
 
@@ -85,7 +96,8 @@ def _total_flops(context: Context, limit: float) -> float:
     """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit."""
     if context.problem.b.size + context.problem.A_ineq.shape[0] > _MOST_ROWS:
         return math.inf
-    if _ITERATIONS * dense_cost(_densest(context.problem), 0).flops > limit:
+    least = dense_cost(_densest(context.problem), 0), barrier_cost(context.problem.space)
+    if _ITERATIONS * sum(cost.flops for cost in least) > limit:
         return math.inf
     problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem
     cost = min(costs(problem.A, Layout(problem)).values())
@@ -111,8 +123,10 @@ def _plainly_within(problem: Problem, limit: float) -> bool:
         rows, sum(cone.size for cone in problem.space.cones if isinstance(cone, Free))
     )
     # A row's share of the system costs less than a splitting iteration, and the scaling about five.
-    flops = cost.flops + (rows + 5) * _splitting_flops(problem)
-    return _ITERATIONS * flops <= limit and cost.memory <= _MEMORY_SHARE * memory_limit()
+    scalings = barrier_cost(problem.space)
+    flops = cost.flops + scalings.flops + (rows + 5) * _splitting_flops(problem)
+    memory = cost.memory + scalings.memory
+    return _ITERATIONS * flops <= limit and memory <= _MEMORY_SHARE * memory_limit()
 
 
 def _bounds(problem: Problem, where: slice) -> int:

@@ -48,6 +48,8 @@ class ConeScaling(ABC):
     """R*s."""
     inverse: Array
     """The inverse of `dual`."""
+    deviation = 0.0
+    """How far a block is from the central path, where the corrector does not see to that."""
 
     @abstractmethod
     def __init__(self, cone: Any, x: Array, s: Array) -> None: ...
@@ -56,6 +58,11 @@ class ConeScaling(ABC):
     def identity(cone: Any) -> Array:
         """e, for one block."""
         return np.eye(1, cone.dimension)[0]
+
+    @classmethod
+    def dual_identity(cls, cone: Any) -> Array:
+        """The s that puts x = e on the central path, at μ = 1."""
+        return cls.identity(cone)
 
     @abstractmethod
     def scale(self, v: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from conesplit import PSD, Hermitian, Space
-from conesplit.plugin import Array, Sparse, memory_limit
+from conesplit.plugin import Array, Sparse, is_standard, memory_limit
 from conesplit_plugins.interior.cones import Lorentz
 from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Group, Layout
@@ -28,6 +28,8 @@ _LARGEST_PATTERN = 3e7
 _LITTLE_MEMORY = 2**24
 # An iteration holds about this many packed vectors, and makes this many passes over one.
 _VECTORS, _PASSES = 60, 200
+# The scaling by a barrier, with the one before it, holds about this many matrices for each block.
+_MATRICES = 20
 
 
 class Cost(NamedTuple):
@@ -51,6 +53,13 @@ def spectral_flops(space: Space, products: float = 0.0) -> float:
         for cone, where in space.groups
         if isinstance(cone, PSD)
     )
+
+
+def barrier_cost(space: Space) -> Cost:
+    """The cost of scaling the cones that are not built in, each block with a dense matrix."""
+    blocks = [where.shape for cone, where in space.groups if not is_standard(cone)]
+    flops = sum(k * d * d * (10.0 * d + _PASSES * ELEMENTWISE_FLOPS / 2) for k, d in blocks)
+    return Cost(flops, sum(_MATRICES * 8 * k * d * d for k, d in blocks))
 
 
 def dense_cost(rows: int, free: int) -> Cost:
@@ -79,9 +88,10 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     row += 30 * ELEMENTWISE_FLOPS * n
     found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + m * row, 32 * (n + size) * size)
     shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)
-    shared += forming + 10 * CALL_FLOPS * (1 + len(layout.groups))
+    scalings = barrier_cost(layout.space)
+    shared += forming + 10 * CALL_FLOPS * (1 + len(layout.groups)) + scalings.flops
     return {
-        how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n)
+        how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n + scalings.memory)
         for how, cost in found.items()
     }
 

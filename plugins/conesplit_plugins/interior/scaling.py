@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Cone, Free, Hermitian, Nonnegative, Problem
-from conesplit.plugin import Array
+from conesplit.plugin import Array, is_standard
 from conesplit_plugins.interior.cones import ConeScaling, Lorentz, Orthant, Semidefinite, is_large
 from conesplit_plugins.interior.hkm import Unscaled
+from conesplit_plugins.interior.nonsymmetric import Secant
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +30,7 @@ class Group:
     @property
     def is_large(self) -> bool:
         """Whether each block has a dense share of the Schur complement, worked out by itself."""
-        return isinstance(self.cone, PSD) and is_large(self.cone)
+        return is_standard(self.cone, PSD) and is_large(self.cone)
 
     def blocks(self, v: Array) -> Array:
         """The group's part of a vector, one block a row. It may be a view."""
@@ -53,7 +54,9 @@ class Layout:
         self.groups: list[Group] = []
         free, scalar = np.zeros((2, space.dimension), dtype=bool)
         for cone, where in space.groups:
-            if isinstance(cone, Free):
+            if not is_standard(cone):
+                self.groups.append(Group(Secant, cone, where))
+            elif isinstance(cone, Free):
                 free[where] = True
             elif isinstance(cone, Nonnegative) or cone.dimension == 1:
                 scalar[where] = True
@@ -65,10 +68,11 @@ class Layout:
         if scalar.any():
             self.groups.append(Group(Orthant, Nonnegative(1), np.argwhere(scalar)))
         self.free = np.flatnonzero(free)
-        self.identity = np.zeros(space.dimension)
+        self.identity, self.dual_identity = np.zeros((2, space.dimension))
         for group in self.groups:
             self.identity[group.where] = group.kind.identity(group.cone)
-        self.degree = np.count_nonzero(self.identity)
+            self.dual_identity[group.where] = group.kind.dual_identity(group.cone)
+        self.degree = float(self.identity @ self.dual_identity)
 
 
 def _opposites(problem: Problem, among: Array) -> tuple[Array, Array]:
@@ -97,6 +101,7 @@ class Scaling:
         self._groups, self._size = layout.groups, X.size
         self.parts = [group.scaling(X, S, unscaled) for group in layout.groups]
         self.symmetric = not any(isinstance(part, Unscaled) for part in self.parts)
+        self.deviation = max((part.deviation for part in self.parts), default=0.0)
         self.primal = self._map(lambda part: part.primal)
         self.dual = self.primal if self.symmetric else self._map(lambda part: part.dual)
         self.inverse = self._map(lambda part: part.inverse)

@@ -21,7 +21,7 @@ from conesplit_plugins.interior.newton import Direction, Newton, Point
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import Factorisation, System
 
-NEEDS = "linear", "entries", "standard-cones", "not within"
+NEEDS = "linear", "entries", "barriers", "not within"
 
 # Rounding can put a step outside the cone; it is then shortened by each of these in turn.
 _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
@@ -50,7 +50,9 @@ class InteriorPoint:
     method gives up when `patience` iterations fail to halve the complementarity.
 
     Real PSD blocks from the order `hkm` on take the cheaper HKM direction, until refinement cannot
-    correct it or a step goes less than `hkm_step` of the way. All else takes Nesterov and Todd's.
+    correct it or a step goes less than `hkm_step` of the way. Other built-in cones take Nesterov
+    and Todd's, and cones with a barrier Dahl and Andersen's. While one of those is off the central
+    path, a step aims to keep up to `recentring` of the complementarity, which gains X a digit.
     """
 
     def __init__(
@@ -67,15 +69,17 @@ class InteriorPoint:
         patience: int = 6,
         hkm: int = 12,
         hkm_step: float = 0.05,
+        recentring: float = 0.3,
     ) -> None:
         self._context, self._problem = context, context.problem
         require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
+        require(0 <= recentring < 1, "interior-point: recentring must be in [0, 1)")
         require(1e-50 < size < 1e50, "interior-point: size must lie between 1e-50 and 1e50")
         require(refinements >= 0 < patience, "interior-point: need refinements ≥ 0, patience > 0")
         self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
-        self._hkm, self._hkm_step = hkm, hkm_step
+        self._hkm, self._hkm_step, self._recentring = hkm, hkm_step, recentring
         context.use_blocks(["cone", "equality"])
 
     @cached_property
@@ -91,7 +95,7 @@ class InteriorPoint:
         self._unscaled = math.inf if self._ladder[0][0] == "orthogonal" else float(self._hkm)
         size_X = self._size * (problem.extent or 1.0)
         size_S = self._size * (norm(problem.C) or 1.0)
-        X, S = size_X * self._layout.identity, size_S * self._layout.identity
+        X, S = size_X * self._layout.identity, size_S * self._layout.dual_identity
         y = np.zeros(problem.b.size)
         self._point = Point(X, y, S, size_X * size_S, self._scaling(X, S))
         if memo := self._context.ledger.memo:
@@ -180,6 +184,7 @@ class InteriorPoint:
         lengths = np.minimum(_reaches(point, predictor), 1.0)
         # The exponent follows Toh, Todd and Tütüncü (1999): centre more after a short step.
         centring = newton.contraction(predictor, *lengths) ** max(2, 3 * lengths.min() ** 2)
+        centring = max(centring, min(point.scaling.deviation, self._recentring))
         self._check_time()
         direction = newton.corrector(predictor, centring)
         return direction, *newton.refine(direction, self._refinements, self._negligible)

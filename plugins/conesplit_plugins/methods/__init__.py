@@ -33,6 +33,7 @@ def conesplit_theorems() -> Factories:
 def conesplit_conditions() -> Factories:
     return {
         "badly-scaled": conditions.badly_scaled,
+        "barriers": conditions.barriers,
         "block-form": conditions.block_form,
         "bounded": conditions.bounded,
         "composite": conditions.composite,

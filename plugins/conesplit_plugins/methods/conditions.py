@@ -66,6 +66,12 @@ def standard_cones(context: Context) -> bool:
     return conic(context) and all(is_standard(cone) for cone, _ in context.problem.space.groups)
 
 
+def barriers(context: Context) -> bool:
+    """It has only built-in cones and cones that offer a `barrier`."""
+    groups = context.problem.space.groups if conic(context) else []
+    return conic(context) and all(is_standard(c) or hasattr(c, "barrier") for c, _ in groups)
+
+
 def inequalities(context: Context) -> bool:
     """It has inequalities."""
     return conic(context) and context.problem.A_ineq.shape[0] > 0

@@ -12,8 +12,8 @@ from conesplit_plugins.projectors.jacobians import linearise
 
 PRIMAL = [
     Exponential(),
-    LogDet(1),
-    LogDet(3),
+    LogDet(2),
+    LogDet(3, weight=2.0),
     Power(3, 0.5),
     Power(3, 0.3),
     Power(3, 0.001),
@@ -34,6 +34,8 @@ def is_near(cone, x, error):
         return (base**cone.alpha).prod(axis=1) >= np.linalg.norm(z, axis=1) - error[:, 0]
     n = 1 if x.shape[1] == 3 else cone.size
     values = np.linalg.eigvalsh(PSD(n).unpack(x[:, 2:])) + error
+    weight = getattr(cone, "weight", 1.0) ** (-1 if cone.is_dual else 1)
+    x = x[:, :2] * [weight, 1 / weight]
     t, v = (n * x[:, :1] - x[:, 1:2], -x[:, :1]) if cone.is_dual else (x[:, :1], x[:, 1:2])
     ways = [np.maximum(v + step * error, 1e-30 * error) for step in (-1, 0, 1)]
     best = np.max([w * np.log(values / w).sum(axis=1, keepdims=True) for w in ways], axis=0)
@@ -157,6 +159,7 @@ def test_a_fingerprint_tells_every_exponent_and_the_dual():
         (lambda: Power(3, np.nan), "positive and sum to 1"),
         (lambda: Power(3, "half"), "must be numbers"),
         (lambda: Power(2, 0.5), "size above"),
+        (lambda: LogDet(2, weight=0), "weight"),
         (lambda: LogDet(2).join(0, 1, np.eye(3)), "shape"),
     ],
 )

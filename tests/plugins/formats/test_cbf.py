@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import conesplit
-from conesplit import InputError
+from conesplit import PSD, Free, Hermitian, InputError, SecondOrder
+from conesplit_plugins.cones import DualExponential, DualPower, Exponential, LogDet, Power
+from conesplit_plugins.formats import write_cbf, write_sdpa
 from reference import assert_solved
 
 # max 1 + x2 with 2·x0·x1 ≥ x2², x0 = 2, x1 − 4 + x3 ≤ 0, x3 = 0, and a row that says nothing.
@@ -79,6 +81,58 @@ def test_a_scaled_triangle_goes_by_columns(load, cones):
     assert_solved(problem, conesplit.solve(problem), np.linalg.eigvalsh(C)[0])
 
 
+# min x0, with x0 and then the constants in the cone. The exponents come after their use.
+@pytest.mark.parametrize(
+    ("cone", "constants", "value"),
+    [
+        ("EXP", [2, 3], 2 * math.exp(3 / 2)),
+        ("EXP*", [3, -2], 2 * math.exp(-3 / 2 - 1)),
+        ("@1:POW", [2, 3], 3**4 / 2**3),
+        ("@0:POW", [2, 3, 3, 4], 25 / math.sqrt(6)),
+        ("@0:POW", [2, 3], 0),
+        ("@0:POW*", [2, -3], 3**3 / 3**2 / 3),
+    ],
+)
+def test_exponential_and_power_cones(load, cone, constants, value):
+    n, rows = len(constants) + 1, "|".join(f"{k} {x}" for k, x in enumerate(constants, 1))
+    text = f"OBJSENSE|MIN|VAR|1 1|F 1|CON|{n} 1|{cone} {n}|OBJACOORD|1|0 1|ACOORD|1|0 0 1|"
+    text += f"BCOORD|{n - 1}|{rows}|POWCONES|2 5|3|2|1|1|2|1|3|POW*CONES|1 2|2|1|2|"
+    result = conesplit.solve(load(text.replace("|", "\n"), "p.cbf"))
+    assert (result.status, result.objective) == ("solved", pytest.approx(value, abs=1e-5))
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+def test_what_is_written_is_read_with_the_same_optimum(tmp_path, maximise):
+    cones = [Exponential(), PSD(2), Power(3, 0.3), DualExponential(), Hermitian(2), Free(1)]
+    cones += [Power(5, [0.2, 0.3, 0.5]), DualPower(3, 0.3), SecondOrder(3), Power(3, 0.3)]
+    rng, space = np.random.default_rng(0), conesplit.Space(cones)
+    v, *A = rng.standard_normal((9, space.dimension))
+    X, A = space.project(v), np.array(A)
+    C, box = X - v + A.sum(axis=0), conesplit.Box(X - 1, X + 1)
+    problem = conesplit.Problem(space, C, A, A @ X, box=box, maximise=maximise, offset=2.5)
+    write_cbf(problem, path := tmp_path / "p.cbf.gz")
+    result = conesplit.solve(conesplit.read(path))
+    assert result.objective == pytest.approx(problem.reported(C @ X), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("write", "cone"), [(write_cbf, LogDet(2)), (write_sdpa, Exponential()), (write_sdpa, Power())]
+)
+def test_a_format_names_the_cone_that_it_cannot_hold(tmp_path, write, cone):
+    with pytest.raises(InputError, match=f"no way to state .*{type(cone).__name__}"):
+        write(conesplit.Problem([cone], np.ones(cone.dimension)), tmp_path / "p")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("LogExpCR-n20-m400", 0.0164814), ("gp_dave_3", 6.18492), ("varun", -23.5273)],
+)
+def test_cblib(data, name, value):
+    result = conesplit.solve(conesplit.read(data / "cbf" / f"{name}.cbf.gz"), max_iterations=60)
+    assert (result.status, result.objective) == ("solved", pytest.approx(value, 3e-6))
+
+
 def test_a_rotated_cone_is_returned_as_a_second_order_one(load):
     x = conesplit.solve(load(SCALARS, "p.cbf")).X[0]
     assert x == pytest.approx([6 / math.sqrt(2), -2 / math.sqrt(2), 4], abs=1e-2)
@@ -87,10 +141,14 @@ def test_a_rotated_cone_is_returned_as_a_second_order_one(load):
 @pytest.mark.parametrize(
     ("old", "new", "line", "cause"),
     [
-        ("QR 3", "EXP 3", 7, "'EXP' is not supported"),
+        ("QR 3", "GMEAN 3", 7, "'GMEAN' is not supported"),
+        ("QR 3", "EXP 4", 7, "size 3, not 4"),
+        ("QR 3", "@0:POW* 3", 7, r"no @0: POW\*CONES declares 0"),
+        ("L= 1\nCON\n", "@0:POW 1\nPOWCONES\n1 2\n2\n1\n1\nCON\n", 8, "2 exponents needs"),
         ("QR 3", "SVECPSD 4", 7, "for an order n, not 4"),
         ("CON\n", "INT\n1\n0\nCON\n", 10, "integer variables"),
-        ("CON\n", "POWCONES\n1 2\nCON\n", 10, "power cones"),
+        ("CON\n", "POWCONES\n1 2\n2\n1\n0\nCON\n", 13, "must be positive"),
+        ("CON\n", "POWCONES\n1 3\n2\n1\n1\nCON\n", 13, "2 weights, not 3"),
         ("OBJBCOORD", "OBJBCORD", 17, "did you mean 'OBJBCOORD'"),
         ("OBJBCOORD", "VER", 17, "a second VER"),
         ("VER\n3", "VER\n9", 2, "version 9"),
