@@ -29,10 +29,8 @@ class Aliases:
             zero=original.zero - self._ties.size,
         )
 
-    def restore(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """The original's x and z."""
-        x = x[self._labels]
-        return x, self.multipliers(z, self.original.P @ x + self.original.c)
+    def variables(self, kept: Array) -> Array:
+        return kept[self._labels]
 
     def multipliers(self, kept: Array, gradient: Array | float = 0.0) -> Array:
         """The original's z, with the least multipliers on the ties that give gradient + Aᵀz = 0."""

@@ -7,7 +7,9 @@ from typing import Any
 
 import attrs
 from cvxpy import settings
+from cvxpy.constraints.exponential import ExpCone
 from cvxpy.constraints.nonpos import NonNeg
+from cvxpy.constraints.power import PowCone3D, PowConeND
 from cvxpy.constraints.psd import SvecPSD
 from cvxpy.constraints.second_order import SOC
 from cvxpy.constraints.zero import Zero
@@ -17,7 +19,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
-from conesplit import Problem, Result, Solver
+from conesplit import InputError, Problem, Result, Solver
 from conesplit.plugin import Array
 from conesplit_plugins.cvxpy.diagnosis import diagnosis
 from conesplit_plugins.cvxpy.hints import refuse_foreign_options
@@ -35,6 +37,7 @@ _STATUSES = {
 }
 # A stalled run whose η and gap are within this factor of their tolerances is worth returning.
 _NEARLY = 100
+_SYMMETRIC = Zero, NonNeg, SOC, SvecPSD
 
 
 @attrs.frozen(eq=False)
@@ -74,6 +77,26 @@ class _Solve:
         return self.result if usable and _same_shape(self.translation.problem, problem) else None
 
 
+def _solve(
+    data: Mapping[str, Any], options: Mapping[str, Any], last: _Solve | None, **allowed: bool
+) -> _Solve:
+    """Solve the best form of a program, or a plainer one where that will not do."""
+    began = time.perf_counter()
+    translation = balanced(stated := translate(Program.from_data(data), **allowed))
+    seconds, problem = time.perf_counter() - began, translation.problem
+    solver = (last and last.solver_for(problem, options)) or Solver(problem, **options)
+    try:
+        result = solver.solve(last.start_for(problem) if last else None)
+    except InputError:
+        if problem.Q is None:
+            raise
+        return _solve(data, options, last, takes_Q=False)  # as some methods do not
+    if stated.is_dual and result.certificate:
+        # That the dual has no solution does not say whether the program has a feasible point.
+        return _solve(data, options, None, dual=False)
+    return _Solve(translation, seconds, options, solver, result)
+
+
 def _same_shape(old: Problem, new: Problem) -> bool:
     shapes = [(p.space.cones, p.A.shape, p.A_ineq.shape) for p in (old, new)]
     return shapes[0] == shapes[1]
@@ -86,7 +109,8 @@ class ConeSplit(ConicSolver):
     where they take precedence; the method may not, since CVXPY has a `method` keyword of its own.
     """
 
-    SUPPORTED_CONSTRAINTS: list[Any] = [Zero, NonNeg, SOC, SvecPSD]  # noqa: RUF012
+    SUPPORTED_CONSTRAINTS: list[Any] = [*_SYMMETRIC, ExpCone, PowCone3D, PowConeND]  # noqa: RUF012
+    EXP_CONE_ORDER: Any = (0, 1, 2)
     BOUNDED_VARIABLES = True
     # The lower triangle by columns is the upper one by rows: the packing of `conesplit.PSD`.
     PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
@@ -130,12 +154,7 @@ class ConeSplit(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name()) if warm_start else None
 
-        began = time.perf_counter()
-        translation = balanced(translate(Program.from_data(data)))
-        seconds, problem = time.perf_counter() - began, translation.problem
-        solver = (last and last.solver_for(problem, options)) or Solver(problem, **options)
-        result = solver.solve(last and last.start_for(problem))
-        cache[self.name()] = solve = _Solve(translation, seconds, options, solver, result)
+        cache[self.name()] = solve = _solve(data, options, last)
         return solve
 
     def invert(self, solution: _Solve, inverse_data: Any) -> Solution:

@@ -1,4 +1,4 @@
-"""Rewriting a program's objective: as a sum of squares of its variables, or as a linear one."""
+"""Rewriting a program's objective as a sum of squares of its variables."""
 
 from collections.abc import Callable
 
@@ -34,7 +34,7 @@ def separable(program: Program) -> Rewrite | None:
     """The program with a diagonal P, if its objective is a distance or a sum of squares."""
     if not program.P.nnz:
         return _squared_distance(program)
-    return None if _coupled(program.P).size else _without_residuals(program)
+    return None if coupled_variables(program.P).size else _without_residuals(program)
 
 
 def _without_residuals(program: Program) -> Rewrite:
@@ -103,63 +103,12 @@ def _distance_cone(program: Program) -> tuple[int, int, int] | None:
     column = program.A[:, costly].tocoo()
     if column.nnz != 1 or column.data[0] * program.c[costly[0]] > 0:
         return None
-    head = program.linear_rows
-    for number, cone in enumerate(program.cones):
+    for number, (cone, head) in enumerate(program.blocks):
         if head == column.row[0] and isinstance(cone, SecondOrder):
             return (int(costly[0]), number, head) if entry_counts(program.A)[head] == 1 else None
-        head += cone.dimension
     return None
 
 
-def epigraph(program: Program) -> Rewrite:
-    """The program with a linear objective, by one more variable t and a cone around P = FᵀF.
-
-    Without a linear term, it minimises t ≥ ‖Fx‖, which is far better scaled than the square.
-    Otherwise it adds ρt ≥ ½‖Fx‖² to the cost, as ‖(t − ρ/2, Fx)‖ ≤ t + ρ/2, which is well scaled
-    when ρ is about ‖Fx‖.
-    """
-    if not program.P.nnz:
-        return unchanged(program)
-    F, pure = _factor(program.P), not program.c.any()
-    rho = 1.0 if pure else _typical_size(program, F)
-    heads = np.array([0.0] if pure else [rho / 2, -rho / 2])
-    A = sparse.block_array([[program.A, None], [None, -np.ones((heads.size, 1))], [-F, None]])
-    linear = attrs.evolve(
-        program,
-        P=sparse.csr_array((A.shape[1], A.shape[1])),
-        c=np.r_[program.c, rho],
-        A=A,
-        b=np.r_[program.b, heads, np.zeros(F.shape[0])],
-        cones=(*program.cones, SecondOrder(heads.size + F.shape[0])),
-    )
-
-    def restore(x: Array, z: Array) -> tuple[Array, Array]:
-        return x[:-1], z * norm(F @ x[:-1]) if pure else z
-
-    return Rewrite(linear, np.arange(program.b.size), restore)
-
-
-def _typical_size(program: Program, F: Sparse) -> float:
-    """A guess at ‖Fx‖: each variable alone fits the equalities, or alone minimises the cost."""
-    E, curvature = program.A[: program.zero], program.P.diagonal()
-    lengths = E.power(2).sum(axis=0)
-    fitted = E.T @ program.b[: program.zero] / np.where(lengths > 0, lengths, np.inf)
-    cheapest = program.c / np.where(curvature > 0, curvature, np.inf)
-    return max(norm(F @ fitted), norm(F @ cheapest)) or 1.0
-
-
-def _coupled(P: Sparse) -> Array:
+def coupled_variables(P: Sparse) -> Array:
     """The variables that have an entry off the diagonal."""
     return np.flatnonzero(entry_counts(P) > (P.diagonal() != 0))
-
-
-def _factor(P: Sparse) -> Sparse:
-    """F with FᵀF = P. Only the variables that P couples go through a dense decomposition."""
-    identity, coupled = sparse.eye_array(P.shape[0], format="csr"), _coupled(P)
-    values, Q = np.linalg.eigh(P[coupled][:, coupled].toarray())
-    positive = values > coupled.size * np.finfo(float).eps * values.max(initial=0)
-    dense = sparse.csr_array((Q[:, positive] * np.sqrt(values[positive])).T) @ identity[coupled]
-    alone = np.setdiff1d(np.flatnonzero(P.diagonal() > 0), coupled)
-    return sparse.csr_array(
-        sparse.vstack([dense, identity[alone].multiply(np.sqrt(P.diagonal()[alone, None]))])
-    )

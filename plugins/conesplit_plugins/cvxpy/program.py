@@ -1,6 +1,8 @@
 """The flat cone program that CVXPY hands to a solver."""
 
+import functools
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import Any
 
 import attrs
@@ -9,6 +11,7 @@ from scipy import sparse
 
 from conesplit import PSD, Cone, SecondOrder
 from conesplit.plugin import Array, Sparse
+from conesplit_plugins.cones import Exponential, Power
 
 
 def _tidy(matrix: Any) -> Sparse:
@@ -51,7 +54,13 @@ class Program:
             np.r_[b[:end], limits, b[end:]],
             dims.zero,
             dims.nonneg + limits.size,
-            (*map(SecondOrder, dims.soc), *map(PSD, dims.psd)),
+            (
+                *map(SecondOrder, dims.soc),
+                *map(PSD, dims.psd),
+                *[Exponential()] * dims.exp,
+                *map(functools.cache(functools.partial(Power, 3)), dims.p3d),
+                *(Power(len(alpha) + 1, alpha) for alpha in dims.pnd),
+            ),
         )
 
     def stated(self, z: Array, nonneg: int) -> Array:
@@ -62,6 +71,17 @@ class Program:
     def linear_rows(self) -> int:
         """The number of rows before those of `cones`."""
         return self.zero + self.nonneg
+
+    @property
+    def blocks(self) -> list[tuple[Cone, int]]:
+        """Each of `cones` with its first row."""
+        starts = accumulate((cone.dimension for cone in self.cones), initial=self.linear_rows)
+        return list(zip(self.cones, starts, strict=False))
+
+    def restricted(self, rows: Array, columns: Array) -> "Program":
+        """The program with only some rows and variables."""
+        P, A = self.P[columns][:, columns], self.A[rows][:, columns]
+        return attrs.evolve(self, P=P, c=self.c[columns], A=A, b=self.b[rows])
 
     def objective(self, x: Array) -> float:
         return float(x @ (self.P @ x / 2 + self.c))

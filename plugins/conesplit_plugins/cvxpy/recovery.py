@@ -10,6 +10,7 @@ from scipy import sparse
 
 from conesplit import PSD, Box, Free, Nonnegative, Problem
 from conesplit.plugin import Array, Iterate
+from conesplit_plugins.cones import LogDet
 from conesplit_plugins.cvxpy.program import Program, entry_counts, first_entries, others
 from conesplit_plugins.cvxpy.rows import Bounds, DistinctRows
 
@@ -96,14 +97,16 @@ def _plan(program: Program) -> tuple[Array, Array]:
 
 
 def _pivots(program: Program) -> Array:
-    """For each variable, a single-entry row of the largest PSD block, or else cone, that has one.
+    """For each variable, a single-entry row of the largest matrix, or else cone, that has one.
 
     A sign constraint comes last. Other bounds never serve, since shifting a variable by a distant
     bound would cost it its digits.
     """
     A, cones, start = program.A, program.cones, program.linear_rows
     sizes = np.array([cone.dimension for cone in cones], int)
-    rank = sizes + program.b.size * np.array([isinstance(cone, PSD) for cone in cones], int)
+    rank = sizes + program.b.size * np.array(
+        [isinstance(cone, PSD | LogDet) for cone in cones], int
+    )
     signs = program.zero + np.flatnonzero(program.b[program.zero : start] == 0)
     rows = np.concatenate([start + np.argsort(-np.repeat(rank, sizes), kind="stable"), signs])
     rows = rows[entry_counts(A)[rows] == 1]

@@ -1,93 +1,79 @@
 """From a flat cone program to a `Problem`, and from its result back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import attrs
-import numpy as np
 
-from conesplit import Free, Nonnegative, Problem, Result
-from conesplit.plugin import Array, Iterate
+from conesplit import Problem, Result
+from conesplit.plugin import Array
 from conesplit_plugins.cvxpy.aliases import Aliases
-from conesplit_plugins.cvxpy.objectives import Rewrite, epigraph, separable
+from conesplit_plugins.cvxpy.determinants import Determinants
+from conesplit_plugins.cvxpy.forms import PrimalForm, primal_form
+from conesplit_plugins.cvxpy.penalties import DualForm, dual_form
 from conesplit_plugins.cvxpy.program import Program
-from conesplit_plugins.cvxpy.recovery import Recovery
+
+
+class Stage(Protocol):
+    """A simpler `program` with the same solutions as the `original`, and the way back."""
+
+    original: Program
+    program: Program
+
+    def variables(self, kept: Array) -> Array:
+        """The original's x."""
+
+    def multipliers(self, kept: Array, gradient: Array | float = 0.0) -> Array:
+        """The original's z, with gradient + Aᵀz = 0. A certificate has no gradient."""
+
+
+_STAGES: tuple[Callable[[Program], Stage], ...] = Aliases, Determinants
 
 
 @attrs.frozen(eq=False)
 class Translation:
-    """`problem` stands for `program`, after merging aliases, rewriting and recovering.
+    """`problem` stands for `program`: it is a `form` of what the `stages` leave of that."""
 
-    Its variable is `scale` times the recovered X, and its objective is the rewritten one over
-    `weight`: both are 1 unless they turn a sum of squares into ½‖X − G‖².
-    """
-
-    problem: Problem
-    aliases: Aliases
-    rewrite: Rewrite
-    recovery: Recovery
-    scale: Array | float = 1.0
-    weight: float = 1.0
+    stages: Sequence[Stage]
+    form: PrimalForm | DualForm
 
     @property
     def program(self) -> Program:
-        return self.aliases.original
+        return self.stages[0].original
+
+    @property
+    def problem(self) -> Problem:
+        return self.form.problem
+
+    @property
+    def is_dual(self) -> bool:
+        return isinstance(self.form, DualForm)
 
     def solution(self, result: Result) -> tuple[Array, Array]:
         """The program's x and z."""
-        point = self._unscaled(result.point(self.problem))
-        x, z = self.recovery.variables(point), self._multipliers(point)
-        return self.aliases.restore(*self.rewrite.restore(x, z))
+        x, z = self.form.solution(result)
+        for stage in reversed(self.stages):
+            x = stage.variables(x)
+            z = stage.multipliers(z, stage.original.P @ x + stage.original.c)
+        return x, z
 
     def refutation(self, ray: Mapping[str, Array]) -> Array:
-        """A z in the dual cone with Aᵀz = 0 and bᵀz < 0, from a certificate of infeasibility."""
-        space = self.problem.space
-        S, Z = (space.pack([ray[f"{n}{k}"] for k in range(len(space.cones))]) for n in "SZ")
-        y, y_ineq = np.split(ray["y"], [self.problem.b.size])
-        point = self._unscaled(Iterate(np.zeros_like(S), y, y_ineq, S, Z))
-        return self.aliases.multipliers(self._multipliers(point))
-
-    def _unscaled(self, point: Iterate) -> Iterate:
-        X, y, y_ineq, S, Z = point.arrays()
-        scale, weight = self.scale, self.weight
-        multipliers = weight * y, weight * y_ineq, weight * scale * S, weight * scale * Z
-        return Iterate(X / scale, *multipliers)
-
-    def _multipliers(self, point: Iterate) -> Array:
-        z, rows = np.zeros(self.aliases.program.b.size), self.rewrite.rows
-        z[rows] = self.recovery.multipliers(point)[: rows.size]
+        """A z in the dual cone with Aᵀz = 0 and bᵀz < 0, from the result's certificate."""
+        assert isinstance(self.form, PrimalForm)
+        z = self.form.refutation(ray)
+        for stage in reversed(self.stages):
+            z = stage.multipliers(z)
         return z
 
 
-def translate(program: Program) -> Translation:
-    """The least-squares form of a program if it has one, and else the linear form."""
-    aliases = Aliases(program)
-    if (rewrite := separable(aliases.program)) and (found := _least_squares(aliases, rewrite)):
-        return found
-    rewrite = epigraph(aliases.program)
-    recovery = Recovery(rewrite.program)
-    return Translation(recovery.problem, aliases, rewrite, recovery)
+def translate(program: Program, *, dual: bool = True, takes_Q: bool = True) -> Translation:
+    """The best form of a program, which is its dual only if `dual` allows that.
 
-
-def _least_squares(aliases: Aliases, rewrite: Rewrite) -> Translation | None:
-    """Scale X until the objective is ½‖X − G‖², if that leaves every cone as it is.
-
-    An inequality row rules the form out, since the form would add its square to the objective.
+    Unless the method `takes_Q`, a quadratic objective that would need one gets a cone instead.
     """
-    recovery, curvature = Recovery(rewrite.program), rewrite.program.P.diagonal()
-    linear, T = recovery.problem, recovery.T
-    weights = T.power(2).T @ curvature
-    if linear.A_ineq.shape[0] or not weights.min() > 0:
-        return None
-    for cone, where in linear.space:
-        if not isinstance(cone, Free | Nonnegative):
-            if not np.allclose(weights[where], weights[where.start], rtol=1e-12, atol=0):
-                return None
-            weights[where] = weights[where.start]
-    weight = float(weights.max())
-    scale = np.sqrt(weights / weight)
-    gradient = linear.C + T.T @ (curvature * recovery.shift)
-    scaled = linear.replace(
-        A=linear.A.multiply(1 / scale), box=linear.box and linear.box.scaled(scale)
-    )
-    problem = scaled.least_squares(-gradient / (weight * scale))
-    return Translation(problem, aliases, rewrite, recovery, scale, weight)
+    stages: list[Stage] = []
+    for stage in _STAGES:
+        stages.append(stage(program))
+        program = stages[-1].program
+    form = dual_form(program) if dual else None
+    return Translation(stages, form or primal_form(program, takes_Q=takes_Q))

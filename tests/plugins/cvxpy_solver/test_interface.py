@@ -109,10 +109,17 @@ def test_unboundedness():
     assert cp.Problem(cp.Maximize(cp.sum(X)), [X[0, 0] == 1]).solve(solver=ConeSplit()) == np.inf
 
 
-def test_other_cones_are_refused():
-    x = cp.Variable(2)
-    with pytest.raises(cp.SolverError, match="cannot solve"):
+@pytest.mark.parametrize("kind", ["integer", "boolean"])
+def test_integer_variables_are_refused_by_name(kind):
+    x = cp.Variable(2, **{kind: True})
+    with pytest.raises(cp.SolverError, match="mixed-integer"):
         cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x <= 1]).solve(solver=ConeSplit())
+
+
+def test_an_indefinite_quadratic_form_is_refused():
+    x, P = cp.Variable(2), cp.psd_wrap(np.array([[1.0, 2], [2, 1]]))
+    with pytest.raises(InputError, match="semidefinite"):
+        cp.Problem(cp.Minimize(cp.quad_form(x, P)), [x <= 1]).solve(solver=ConeSplit())
 
 
 def test_a_warm_start_keeps_the_solver_and_saves_iterations(monkeypatch):

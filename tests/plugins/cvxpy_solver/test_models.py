@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.linalg import norm
 
 from conesplit import PSD, Free, Nonnegative, SecondOrder, load_spec
 from conesplit.plugin import Context
 from conesplit_plugins.cvxpy import ConeSplit
+from cvxpy_checks import solved
 
 N = 6
 EDGES = np.array([(0, 1), (1, 2), (2, 3), (3, 4), (4, 0)]).T
@@ -18,31 +18,6 @@ EDGES = np.array([(0, 1), (1, 2), (2, 3), (3, 4), (4, 0)]).T
 def symmetric(seed, n=N):
     M = np.random.default_rng(seed).standard_normal((n, n))
     return M + M.T
-
-
-def solved(model, **options):
-    """Solve, check the KKT conditions of CVXPY's flat data, and return the problem solved."""
-    data, chain, inverse = model.get_problem_data(ConeSplit(**options))
-    raw = chain.solve_via_data(model, data)
-    model.unpack_results(raw, chain, inverse)
-    assert model.status == "optimal"
-    x, z = raw.translation.solution(raw.result)
-    A, dims = data["A"], data["dims"]
-    z = raw.translation.program.stated(z, dims.nonneg)
-    s, gradient = data["b"] - A @ x, data["c"] + (data["P"] @ x if "P" in data else 0)
-    s, slack = np.where(s == np.inf, 1.0, s), 2e-4 * (1 + norm(x) + norm(z))
-    lower = -np.inf if data["lower_bounds"] is None else data["lower_bounds"]
-    moved = np.clip(x - gradient - A.T @ z, lower, data["upper_bounds"])
-    assert norm(x - moved) <= 5 * slack
-    assert norm(s[: dims.zero]) <= slack
-    assert abs(s @ z) <= slack
-    start = dims.zero
-    cones = [Nonnegative(dims.nonneg)] if dims.nonneg else []
-    for cone in (*cones, *map(SecondOrder, dims.soc), *map(PSD, dims.psd)):
-        assert max(cone.distance(v[start : start + cone.dimension]) for v in (s, z)) <= slack
-        start += cone.dimension
-    assert model.solution.opt_val == pytest.approx(model.value, rel=1e-4, abs=1e-4)
-    return model.solver_stats.extra_stats["problem"]
 
 
 def shape(problem):
@@ -152,9 +127,19 @@ OTHER_QUADRATICS = {
 
 
 @pytest.mark.parametrize("name", OTHER_QUADRATICS)
-def test_other_quadratics_keep_their_meaning(name):
+def test_other_squares_arrive_as_Q_with_their_value(name):
     cost, constraints = OTHER_QUADRATICS[name](cp.Variable((N, N), PSD=True), symmetric(4))
-    assert solved(cp.Problem(cp.Minimize(cost), constraints)).G is None
+    problem = solved(model := cp.Problem(cp.Minimize(cost), constraints))
+    is_norm = any(isinstance(cone, SecondOrder) for cone in problem.space.cones)
+    assert (problem.Q is None) == is_norm == ("norm" in name)
+    result = model.solver_stats.extra_stats["result"]
+    assert result.objective == pytest.approx(model.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["inequality", "partial"])
+def test_a_method_that_takes_no_Q_gets_a_cone(name):
+    cost, constraints = OTHER_QUADRATICS[name](cp.Variable((N, N), PSD=True), symmetric(4))
+    assert solved(cp.Problem(cp.Minimize(cost), constraints), method="admm-direct").Q is None
 
 
 @pytest.mark.parametrize("unit", [1, 100])
