@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array, norm
-from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative, is_standard
+from conesplit.algebra.cones import PSD, Cone, Free, Nonnegative, is_standard, project_rows
 from conesplit.algebra.probing import row_lengths, row_norms, term_sizes
 from conesplit.algebra.space import distance
 from conesplit.model.iterate import Iterate
@@ -119,7 +119,7 @@ def _dual_holds_entrywise(problem: Problem, proof: Iterate, tolerance: float) ->
     terms = adjoint_terms(problem, proof) + np.abs(proof.Z)
     S = np.where(np.abs(proof.S) > tolerance * terms, proof.S, 0.0)
     return all(
-        distance(cone, _relative(cone, S[where], terms[where]), dual=True) <= tolerance
+        _is_within(cone, S[where], terms[where], tolerance, dual=True)
         for cone, where in problem.space.groups
     )
 
@@ -152,7 +152,7 @@ def _primal_holds_entrywise(problem: Problem, X: Array, escape: Array) -> bool:
     sizes = np.abs(X)
     terms = np.append(term_sizes(problem.equalities, X), term_sizes(problem.inequalities, X))
     return bool((np.abs(escape) <= TOLERANCE * terms).all()) and all(
-        distance(cone, _relative(cone, X[where], sizes[where])) <= TOLERANCE
+        _is_within(cone, X[where], sizes[where], TOLERANCE, dual=False)
         for cone, where in problem.space.groups
     )
 
@@ -165,6 +165,22 @@ def _cleanings(x: Array, weights: Array) -> Iterator[Array]:
     for share in _NOISE:
         if (small := (sizes < share * sizes.max()) & (x != 0) & (weights > 0)).any():
             yield (x := np.where(small, 0.0, x))
+
+
+def _is_within(cone: Cone, blocks: Array, sizes: Array, tolerance: float, *, dual: bool) -> bool:
+    """Whether a stack is in the cone, or its dual, but for this share of the entries' sizes.
+
+    Near an exponential cone is not enough: (−1, 30, 0) is within 10⁻¹³ of its dual, and would rule
+    out z ≥ e³⁰. So where a barrier can tell, each entry moves inwards, and the cone must hold.
+    """
+    if not hasattr(cone, "barrier"):
+        return distance(cone, _relative(cone, blocks, sizes), dual=dual) <= tolerance
+    barrier = cone.barrier()
+    centre = -barrier.gradient(np.atleast_2d(barrier.centre)) if dual else barrier.centre
+    outside = blocks - tolerance * sizes.max(1, keepdims=True) * centre
+    inwards = project_rows(cone, -outside) if dual else project_rows(cone, outside) - outside
+    moved = blocks + tolerance * sizes * np.sign(inwards) + _TINY * centre
+    return bool((barrier.dual_contains if dual else barrier.contains)(moved).all())
 
 
 def _relative(cone: Cone, blocks: Array, sizes: Array) -> Array:

@@ -55,7 +55,7 @@ class _Power(Nonsymmetric):
         radius, ends = np.maximum(radius, _FLOOR), np.full(len(rows), REACH)
         theta = find_roots(_slack, 0 * ends, -ends, ends, x0, radius, alpha)[:, None]
         # With no root the projection is linear nearby: x is the positive part, and z is z₀ or 0.
-        curved = np.abs(theta) < REACH
+        curved: Array = np.abs(theta) < REACH
         kept = np.where(curved, 1 / (1 + np.exp(theta)), theta < 0)
         lost = np.where(curved, kept * np.exp(theta), theta > 0)
         x, y = split(x0, alpha * (kept * lost * radius**2))

@@ -67,7 +67,7 @@ def standard_cones(context: Context) -> bool:
 
 
 def barriers(context: Context) -> bool:
-    """It has only built-in cones and cones that offer a `barrier`."""
+    """It has built-in blocks only, apart from cones that offer a `barrier`."""
     groups = context.problem.space.groups if conic(context) else []
     return conic(context) and all(is_standard(c) or hasattr(c, "barrier") for c, _ in groups)
 
