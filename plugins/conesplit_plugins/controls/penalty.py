@@ -3,7 +3,8 @@
 import math
 import statistics
 
-from conesplit.plugin import Array, Context, Residuals, Run, State, norm, require
+from conesplit import Problem
+from conesplit.plugin import Array, Context, Linear, Residuals, Run, State, norm, require
 from conesplit_plugins.steps.multiplier import require_penalty
 
 _TINY = 1e-300
@@ -25,6 +26,10 @@ class BalancePenalty:
     `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
     `growth` times the phase's age if that is more. With `changes`, σ changes at most that often in
     a run, so that the theorems for a fixed σ apply.
+
+    Without a cost, zero multipliers are optimal and σ only sets their scale. They are then rescaled
+    at the start to suit σ = `extreme`, which leaves the iterations as they were and the dual
+    residual negligible. If b is zero and nothing is bounded, so is X, to suit σ = 1/`extreme`.
     """
 
     def __init__(
@@ -41,7 +46,9 @@ class BalancePenalty:
         growth: float = 0.1,
         setback: float = 5.0,
         changes: int | None = None,
+        extreme: float = 1e6,
     ) -> None:
+        require(extreme >= 1, "balance-penalty: extreme must be at least 1")
         require_penalty(context)
         require(
             min(band, most) >= 1 and window > 0, "balance-penalty: band, most, window must be ≥ 1"
@@ -52,9 +59,15 @@ class BalancePenalty:
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback
+        self.extreme, self._trivial = extreme, _trivial_side(context) if changes is None else 0
 
     def start(self, run: Run) -> None:
-        self._least = math.inf
+        self._least, state = math.inf, run.state
+        if self._trivial:
+            sigma = self.extreme**self._trivial
+            for part in state.w.values() if self._trivial > 0 else [state.X]:
+                part *= (state.sigma / sigma) ** self._trivial
+            state.set_penalty(sigma)
         self._open_window(run)
 
     def _open_window(self, run: Run) -> None:
@@ -92,6 +105,16 @@ class BalancePenalty:
         if imbalance * stopping < 0 and residuals.eta > self.setback * self._least:
             return stopping / 2
         return imbalance
+
+
+def _trivial_side(context: Context) -> int:
+    """1 if zero multipliers are optimal whenever there is a solution, −1 if X = 0 is, else 0."""
+    problem = context.form
+    if not (isinstance(problem, Problem) and isinstance(problem.objective, Linear)):
+        return 0
+    if not problem.C.any():
+        return 1
+    return 0 if problem.b.any() or problem.sets or problem.A_ineq.shape[0] else -1
 
 
 def _primal_side(residuals: Residuals) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
+import conesplit
 from conesplit.plugin import Context, Entry, Residuals, State
 from conesplit_plugins.blocks import LinearBlock
 from conesplit_plugins.controls.penalty import log_ratio
@@ -123,3 +124,16 @@ def test_grow_penalty(sigma, options):
 def test_a_ratio_with_zero_is_finite():
     assert log_ratio(0, 0) == 0
     assert log_ratio(1, 0) == -log_ratio(0, 1) == pytest.approx(300 * np.log(10))
+
+
+@pytest.mark.parametrize(("zero", "term"), [("C", "dual"), ("b", "primal")])
+def test_the_side_that_zero_solves_does_not_hold_a_run_back(zero, term):
+    problem, _ = planted(2)
+    problem = problem.replace(**{zero: 0 * getattr(problem, zero)})
+    steps = [{"use": "sweep", "order": ["equality", "cone"]}, {"use": "multiplier", "tau": 1}]
+
+    def residual(extreme):
+        spec = {"steps": steps, "controls": [{"use": "balance-penalty", "extreme": extreme}]}
+        return getattr(conesplit.solve(problem, spec, max_iterations=1).history[-1], term)
+
+    assert residual(1e6) < 1e-4 * residual(1.0)
