@@ -151,6 +151,8 @@ def test_the_evidence_for_one_problem_fails_on_its_feasible_neighbour(name, e):
         (stated([E(1, 2), E(0, 1), E(0, 0) + E(1, 2) + E(0, 1)], [1e-20, 1, 1]), [1, 1, -1]),
         (stated([np.array([[1, 1, 0], [1, 1, 1e-12], [0, 1e-12, 1]])], [0]), [-1]),
         (stated([E(0, 0) - 1e-200 * E(1, 1)], [0]), [-1e-130]),
+        # An entry that rounding loses in the radius of a second-order block.
+        (second_order([[1, 0, 0, 0], [0, 1, 1e-12, 0]], [1, -1]), [-1, -1]),
     ],
 )
 def test_false_evidence_is_refused(problem, u):
