@@ -18,7 +18,7 @@ from conesplit_plugins.interior.schur import BlockSchur, Panel
 # Under this many flops, dense products cost less than the overhead of sparse ones.
 _FEW_FLOPS = 2e7
 # The places of a block's share are kept between iterations if it has at most this many rows.
-_KEPT_ROWS = 256
+_KEPT_ROWS = 400
 
 
 class Assembly:

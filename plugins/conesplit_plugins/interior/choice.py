@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from conesplit import PSD, Free, Problem
-from conesplit.plugin import Context, Entry, Run, is_standard, memory_limit
+from conesplit.plugin import Context, Entry, Run, is_standard
 from conesplit_plugins.controls.switch import Forecast
 from conesplit_plugins.interior.cost import (
     CALL_FLOPS,
+    Cost,
     barrier_cost,
     costs,
     dense_cost,
@@ -18,12 +19,15 @@ from conesplit_plugins.interior.cost import (
 from conesplit_plugins.interior.scaling import Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
 from conesplit_plugins.interior.step import NEEDS
+from conesplit_plugins.solvers.cost import predicted_cost
 
 _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
 _ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
-# After `_WARM` iterations, warm-started projections make an iteration this many times cheaper.
+# After `_WARM` iterations, warm-started projections are this many times cheaper.
 _WARM, _WARM_GAIN = 100, 4.0
+# An iteration of splitting, with its controls, calls NumPy as often as this many steps do.
+_SPLITTING_CALLS = 3
 # Total flops that are not worth a choice, and that are worth a last resort. A core does about
 # 5·10¹⁰ a second.
 _TRIVIAL, _BUDGET = 1e10, 2e13
@@ -63,7 +67,8 @@ class InteriorForecast(Forecast):
 
     def observe(self, run: Run) -> None:
         if not self._priced and run.iteration - run.entered >= _WARM and self.to in run.phases:
-            iteration = _splitting_flops(self._context.problem) / _WARM_GAIN
+            iteration = _splitting_flops(self._context.problem, _WARM_GAIN)
+            iteration += _solving_flops(self._context)
             self.cost, self._priced = _total_flops(self._context, math.inf) / iteration, True
         super().observe(run)
 
@@ -74,6 +79,9 @@ def _beats_splitting(context: Context) -> bool:
     limit = max((_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS) * iteration, _TRIVIAL)
     if problem.structure.easy_sets:
         limit = _WARM * iteration  # splitting is at its best, and the forecast can still hand over
+    if _plainly_within(problem, min(limit, _TRIVIAL)):
+        context.note("interior-point goes first: the problem is small")
+        return True
     if (total := _total_flops(context, limit)) > limit:
         return False
     context.note(
@@ -83,13 +91,21 @@ def _beats_splitting(context: Context) -> bool:
     return True
 
 
-def _splitting_flops(problem: Problem) -> float:
+def _splitting_flops(problem: Problem, gain: float = 1.0) -> float:
     """An iteration: one projection, some passes over X and A, and the interpreter's share."""
     passes = 30 * ELEMENTWISE_FLOPS * problem.space.dimension + 4 * SPARSE_FLOPS * problem.A.nnz
     for cone, where in problem.space.groups:
         if not is_standard(cone):
             passes += _ROOT_PASSES * ELEMENTWISE_FLOPS * where.size + _ROOT_CALLS * CALL_FLOPS
-    return spectral_flops(problem.space) + passes + CALL_FLOPS
+    return spectral_flops(problem.space) / gain + passes + _SPLITTING_CALLS * CALL_FLOPS
+
+
+def _solving_flops(context: Context) -> float:
+    """A splitting iteration's solves with A A*, whose price the splitting phase has asked too."""
+    problem = context.problem
+    if not problem.b.size or problem.structure.easy_sets or problem.structure.gram_inverse:
+        return 0.0
+    return (2 if problem.box else 1) * predicted_cost(context, problem.A).solve
 
 
 def _total_flops(context: Context, limit: float) -> float:
@@ -101,7 +117,7 @@ def _total_flops(context: Context, limit: float) -> float:
         return math.inf
     problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem
     cost = min(costs(problem.A, Layout(problem)).values())
-    return _ITERATIONS * cost.flops if cost.memory <= _MEMORY_SHARE * memory_limit() else math.inf
+    return _ITERATIONS * cost.flops if cost.fits(_MEMORY_SHARE) else math.inf
 
 
 def _densest(problem: Problem) -> int:
@@ -124,9 +140,11 @@ def _plainly_within(problem: Problem, limit: float) -> bool:
     )
     # A row's share of the system costs less than a splitting iteration, and the scaling about five.
     scalings = barrier_cost(problem.space)
-    flops = cost.flops + scalings.flops + (rows + 5) * _splitting_flops(problem)
-    memory = cost.memory + scalings.memory
-    return _ITERATIONS * flops <= limit and memory <= _MEMORY_SHARE * memory_limit()
+    flops = cost.flops + (rows + 5) * (_splitting_flops(problem) - _SPLITTING_CALLS * CALL_FLOPS)
+    flops += scalings.flops + 10 * CALL_FLOPS * (1 + len(problem.space.groups))
+    return _ITERATIONS * flops <= limit and Cost(flops, cost.memory + scalings.memory).fits(
+        _MEMORY_SHARE
+    )
 
 
 def _bounds(problem: Problem, where: slice) -> int:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from conesplit import PSD, Hermitian, Space
 from conesplit.plugin import Array, Sparse, is_standard, memory_limit
@@ -17,13 +16,13 @@ from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Group, Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
 from conesplit_plugins.interior.system import Factorisation
+from conesplit_plugins.solvers.fill import predict_clique_fill
 
 # The interpreter's share of a step that calls NumPy a few dozen times.
 CALL_FLOPS = 5e6
-# Sparse elimination spends this much on a flop, and on an entry of the matrix.
-_ELIMINATION_FLOPS, _ENTRY_FLOPS = 4, 5000
-# A pattern with more entries than this is not examined.
-_LARGEST_PATTERN = 3e7
+# Sparse elimination spends this much on a flop, on an entry of the factor and on one of the matrix,
+# and the interpreter's share of this many steps.
+_ELIMINATION_FLOPS, _FILL_FLOPS, _ENTRY_FLOPS, _SPARSE_CALLS = 10, 1000, 3000, 20
 # Bytes that are not worth asking the system about.
 _LITTLE_MEMORY = 2**24
 # An iteration holds about this many packed vectors, and makes this many passes over one.
@@ -65,7 +64,7 @@ def barrier_cost(space: Space) -> Cost:
 def dense_cost(rows: int, free: int) -> Cost:
     """The cost of factorising the system densely."""
     size = rows + free
-    return Cost(size**3 / (1.5 if free else 3) + 5.0 * ELEMENTWISE_FLOPS * size**2, 32 * size**2)
+    return Cost(size**3 / (1.5 if free else 3) + 2.0 * ELEMENTWISE_FLOPS * size**2, 32 * size**2)
 
 
 def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisation, Cost]:
@@ -79,10 +78,10 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     pairs = list(zip(layout.groups, cliques, strict=True))
     forming = sum(_forming(group, clique, pattern) for group, clique in pairs)
     dense = dense_cost(m, free)
-    kept, border = _bordered(pattern, layout, pairs)
-    entries = (np.diff(kept.indptr) ** 2.0).sum()
-    if force or entries < min(_LARGEST_PATTERN, dense.flops / _ENTRY_FLOPS):
-        found["sparse"] = _elimination(kept, border)
+    if force or dense.flops > _SPARSE_CALLS * CALL_FLOPS:
+        kept, border = _bordered(pattern, layout, pairs)
+        if force or _ENTRY_FLOPS * (np.diff(kept.indptr) ** 2.0).sum() < dense.flops:
+            found["sparse"] = _elimination(kept, border, math.inf if force else dense.flops)
     found["dense"] = dense
     row = spectral_flops(layout.space, 2) - spectral_flops(layout.space)
     row += 30 * ELEMENTWISE_FLOPS * n
@@ -112,7 +111,7 @@ def _forming(group: Group, cliques: sparse.csc_array, pattern: sparse.csc_array)
     by_entries = 4 * ELEMENTWISE_FLOPS * used**2 + SPARSE_FLOPS * entries * (used + rows)
     by_rows = (ELEMENTWISE_FLOPS / 2 * n * n + SPARSE_FLOPS * entries) * rows
     by_rows += 4 * n * n * (2 * cliques).minimum(n).sum(axis=0)
-    scattering = 4 * ELEMENTWISE_FLOPS * rows**2 + 2 * CALL_FLOPS
+    scattering = 2 * ELEMENTWISE_FLOPS * rows**2 + 2 * CALL_FLOPS
     return float((np.minimum(by_entries, by_rows) + scattering).sum())
 
 
@@ -130,23 +129,16 @@ def _bordered(
     return sparse.hstack(kept, format="csc"), sparse.hstack(border, format="csc")
 
 
-def _elimination(kept: sparse.csc_array, border: sparse.csc_array) -> Cost:
-    """A bound on sparse elimination: the envelope in Cuthill and McKee's order, with hubs last."""
-    pattern = sparse.block_array([[kept @ kept.T, border], [border.T, None]], format="csr")
-    size, entries = pattern.shape[0], pattern.nnz
-    ordinary = ~is_hub(np.diff(pattern.indptr), size)
-    hubs = size - np.count_nonzero(ordinary)
-    widths = np.append(_envelope(pattern[ordinary][:, ordinary]) + hubs, np.arange(hubs))
-    flops = _ELIMINATION_FLOPS * float(widths @ widths) + _ENTRY_FLOPS * (entries + size)
-    return Cost(flops, math.ceil(24 * widths.sum() + 100 * entries))
-
-
-def _envelope(pattern: Sparse) -> Array:
-    """How many entries each column of the Cholesky factor can have."""
-    size = pattern.shape[0]
-    if not pattern.nnz:
-        return np.ones(size)
-    place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    first, entries = np.arange(size), pattern.tocoo()
-    np.minimum.at(first, place[entries.row], place[entries.col])
-    return np.cumsum(np.bincount(first, minlength=size)) - np.arange(size, dtype=float)
+def _elimination(kept: sparse.csc_array, border: sparse.csc_array, limit: float) -> Cost:
+    """Sparse elimination, from the cliques alone. It gives up once the cost is above `limit`."""
+    (m, width), ties = border.shape, border.tocoo()
+    nodes, starts = np.column_stack([ties.row, m + ties.col]).ravel(), 2 * np.arange(ties.nnz + 1)
+    parts = np.append(kept.indices, nodes), np.append(kept.indptr, kept.nnz + starts[1:])
+    shape = kept.shape[1] + ties.nnz, m + width
+    cliques = sparse.csr_array((np.ones(parts[0].size, dtype=bool), *parts), shape=shape)
+    fill = predict_clique_fill(cliques, lambda entries: _FILL_FLOPS * entries > limit)
+    entries = float((np.diff(kept.indptr) ** 2.0).sum()) + 2 * ties.nnz + m + width
+    flops = _ELIMINATION_FLOPS * fill.work + _FILL_FLOPS * fill.entries + _ENTRY_FLOPS * entries
+    return Cost(
+        flops + _SPARSE_CALLS * CALL_FLOPS, int(min(24 * fill.entries + 100 * entries, 1e18))
+    )

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
-from conesplit.plugin import Array, Sparse
+from conesplit.plugin import Array, Sparse, norm
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -22,6 +22,8 @@ _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
 _PANEL = 64
+# F has few columns if M has this many rows for each, and a solve this backward error is stable.
+_FEW_FREE, _STABLE = 100, 1e-13
 
 
 class Cholesky:
@@ -48,7 +50,9 @@ class Cholesky:
 
 
 def dense_lu(M: Array, F: Array) -> Solve:
-    """From M's lower triangle."""
+    """From M's lower triangle; by pivoting, unless the few columns of F can be eliminated last."""
+    if 0 < _FEW_FREE * F.shape[1] <= len(M) and (solve := _free_last(M, F)):
+        return solve
     M = np.where(np.tri(len(M), dtype=bool), M, M.T)
     K = np.block([[M, F], [F.T, np.zeros((F.shape[1],) * 2)]])
     # Pivoting compares rows, so the large ones are first brought down to unit size.
@@ -62,6 +66,32 @@ def dense_lu(M: Array, F: Array) -> Solve:
         return lambda r: scale * solve(scale * r)
 
     return _regularised(attempt)
+
+
+def _free_last(M: Array, F: Array) -> Solve | None:
+    """By Cholesky's factor of M, at half the work; or None if a trial solve is not accurate."""
+    try:
+        inverse = Cholesky().factorise(M)
+        reach = np.column_stack([inverse(column) for column in F.T])
+        corner = linalg.cho_factor(F.T @ reach, check_finite=False)
+    except np.linalg.LinAlgError:
+        return None
+
+    def solve(r: Array) -> Array:
+        y = inverse(r[: len(M)])
+        free = linalg.cho_solve(corner, y @ F - r[len(M) :], check_finite=False)
+        return np.append(y - reach @ free, free)
+
+    # In units that give M a unit diagonal, a stable solve leaves an error of rounding's size.
+    units = np.sqrt(np.abs(M.diagonal()))
+    if not units.all():
+        return None
+    lengths, rng = np.linalg.norm(F / units[:, None], axis=0), np.random.default_rng(0)
+    r = np.append(units, lengths) * rng.standard_normal(sum(F.shape))
+    y, free = np.split(solve(r), [len(M)])
+    error = np.append(blas.dsymv(1.0, M.T, y) + F @ free, y @ F) - r
+    size = norm(np.append(y * units, free * lengths))
+    return solve if norm(error / np.append(units, lengths)) <= _STABLE * size else None
 
 
 class Elimination:

@@ -18,6 +18,8 @@ from conesplit_plugins.interior.entries import BlockRows, Prefixes, matrix_of
 # What an elementwise pass and a sparse product spend on one number, in flops of a dense product.
 ELEMENTWISE_FLOPS = 50
 SPARSE_FLOPS = 20
+# The interpreter's share of using two formulas for a block.
+_SECOND_FORMULA = 4e6
 # Temporaries of about this many numbers stay in the cache, and a panel has at least so many rows.
 _CHUNK, _LEAST_HEIGHT = 2**16, 32
 
@@ -149,10 +151,12 @@ def _choose(block: BlockRows) -> tuple[Array, type[_ByVectors] | type[_ByEntries
     entries = np.append(0.0, np.cumsum(counts[order]))
     costs = 4 * ELEMENTWISE_FLOPS * entries * np.minimum(entries, block.i.size)
     costs[:-1] += np.cumsum(by_rows[order][::-1])[::-1]
+    costs[1:-1] += _SECOND_FORMULA
     if size and not isinstance(block.cone, Hermitian):
         single, _, (owner, _, _) = block.rank_one
         by_vectors = SPARSE_FLOPS * (owner.size + 2.0 * single.sum()) * (single.sum() + 2 * n)
-        if by_vectors + by_rows[~single].sum() < costs.min():
+        rest = 0.0 if single.all() else by_rows[~single].sum() + _SECOND_FORMULA
+        if by_vectors + rest < costs.min():
             return single, _ByVectors
     return np.argsort(order) < costs.argmin(), _ByEntries
 

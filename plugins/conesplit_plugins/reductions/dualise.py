@@ -40,8 +40,10 @@ def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     defining, slacks = _slacks(problem, free, curved)
     variables, equalities = size - slacks.size, problem.b.size - slacks.size
     natural = free.any() or curved[slacks].sum() == curved.sum()
-    smaller = variables + max(equalities - free.sum(), 0) < rows
-    if not (always or (natural and smaller and variables and not _bounded(problem, curved))):
+    # Each route's system has a row for each row and free variable. Splitting meets the bounds on a
+    # cone by projection, where in the dual each has a multiplier, so they count against that.
+    system = variables + max(equalities - free.sum(), 0) + _bounds(problem, curved)
+    if not (always or (natural and variables and system < rows)):
         return None
     context.note(f"solving the dual form, which has {variables} rows in place of {rows}")
     return Dualise(problem, defining, slacks)
@@ -113,6 +115,7 @@ def _slacks(problem: Problem, free: Array, curved: Array) -> tuple[Array, Array]
     return rows, A.col[alone[first]]
 
 
-def _bounded(problem: Problem, coordinates: Array) -> bool:
-    box = problem.box
-    return bool(box and (np.isfinite(box.lower) | np.isfinite(box.upper))[coordinates].any())
+def _bounds(problem: Problem, coordinates: Array) -> int:
+    if not (box := problem.box):
+        return 0
+    return int((np.isfinite(box.lower) | np.isfinite(box.upper))[coordinates].sum())

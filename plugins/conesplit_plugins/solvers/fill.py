@@ -28,6 +28,11 @@ def predict_fill(matrix: Sparse, give_up: Callable[[float], bool] = lambda entri
     nodes, starts = np.column_stack([edges.row, edges.col]).ravel(), 2 * np.arange(edges.nnz + 1)
     shape = edges.nnz, matrix.shape[0]
     cliques = sparse.csr_array((np.ones(nodes.size, dtype=bool), nodes, starts), shape=shape)
+    return predict_clique_fill(cliques, give_up)
+
+
+def predict_clique_fill(cliques: Sparse, give_up: Callable[[float], bool]) -> Fill:
+    """The same for a matrix that is a sum of full blocks, each on the columns of one row here."""
     entries, work, generator = 0.0, 0.0, np.random.default_rng(0)
     while not give_up(entries):
         # A node in a single clique is eliminated with no fill.
