@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import compress
 from typing import cast
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import sparse
 
 from conesplit import PSD
 from conesplit.plugin import Array, Sparse
+from conesplit_plugins.interior.batch import Batch, batched
 from conesplit_plugins.interior.cones import MatrixScaling, Terms
-from conesplit_plugins.interior.entries import DENSE_SHARE
+from conesplit_plugins.interior.entries import DENSE_SHARE, BlockRows
 from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.schur import BlockSchur, Panel
@@ -27,10 +29,11 @@ class Assembly:
     def __init__(self, A: sparse.csc_array, layout: Layout, check: Callable[[], None]) -> None:
         self._A, self._groups, self._check = A, layout.groups, check
         large = [(g.cone, where) for g in layout.groups if g.is_large for where in g.where]
-        self._shares = [
-            _Share(BlockSchur(cast(PSD, cone), A[:, where[0] : where[-1] + 1]), A.shape[0])
-            for cone, where in large
-        ]
+        blocks = [BlockRows.of(cast(PSD, cone), A, where[0]) for cone, where in large]
+        self._batched, m = batched(blocks), A.shape[0]
+        self._shares = [_Share(BlockSchur(block), m) for block in compress(blocks, ~self._batched)]
+        together = list(compress(blocks, self._batched))
+        self._batch = Batch(together, m) if together else None
 
     def dense(self, scaling: Scaling) -> Array:
         """The lower triangle, in memory that the next call overwrites. The rest is arbitrary."""
@@ -45,6 +48,8 @@ class Assembly:
             _add_gram(M, *self._columns(terms))
         for share, (X, Z) in self._pairs(scaling):
             share.add_to(M, X, Z, self._check)
+        for places, values in self._batch_entries(scaling):
+            np.add.at(M.reshape(-1), places, values)
         return M
 
     def sparse(self, scaling: Scaling) -> tuple[Sparse, Sparse, Array]:
@@ -52,7 +57,7 @@ class Assembly:
         (B, d), m = self._columns(list(self._terms(scaling))), self._A.shape[0]
         long = is_hub(np.diff(B.indptr), m)
         M = _gram(B[:, ~long], d[~long])
-        pieces: list[tuple[Array, Array]] = []
+        pieces = self._batch_entries(scaling)
         for share, (X, Z) in self._pairs(scaling):
             self._check()
             pieces += share.entries(X, Z)
@@ -91,10 +96,17 @@ class Assembly:
         shape = self._A.shape[1], d.size
         return self._A @ sparse.csc_array((vectors, where, np.cumsum(widths)), shape), 1.0 * d
 
-    def _pairs(self, scaling: Scaling) -> Iterator[tuple["_Share", tuple[Array, Array]]]:
+    def _sides(self, scaling: Scaling, chosen: Array) -> list[tuple[Array, Array]]:
+        """The X and Z of some of the large blocks."""
         parts = (p for g, p in zip(self._groups, scaling.parts, strict=True) if g.is_large)
         sides = (pair for part in parts for pair in cast(MatrixScaling, part).sides)
-        return zip(self._shares, sides, strict=True)
+        return list(compress(sides, chosen))
+
+    def _pairs(self, scaling: Scaling) -> Iterator[tuple["_Share", tuple[Array, Array]]]:
+        return zip(self._shares, self._sides(scaling, ~self._batched), strict=True)
+
+    def _batch_entries(self, scaling: Scaling) -> list[tuple[Array, Array]]:
+        return [self._batch.entries(self._sides(scaling, self._batched))] if self._batch else []
 
 
 class _Share:

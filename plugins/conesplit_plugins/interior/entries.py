@@ -65,11 +65,15 @@ class BlockRows:
         self.i, self.j, self.phase = _basis(cone, self._packed[new])
 
     @classmethod
-    def of(cls, cone: PSD, columns: sparse.csc_array) -> "BlockRows":
-        touches = np.bincount(columns.indices, minlength=columns.shape[0]) > 0
-        packed = np.repeat(np.arange(cone.dimension), np.diff(columns.indptr))
-        owner = np.cumsum(touches)[columns.indices] - 1
-        return cls(cone, np.flatnonzero(touches), owner, packed, columns.data)
+    def of(cls, cone: PSD, A: sparse.csc_array, first: int) -> "BlockRows":
+        """For the block whose columns of A start at `first`."""
+        starts = A.indptr[first : first + cone.dimension + 1]
+        own, packed = (
+            slice(starts[0], starts[-1]),
+            np.arange(cone.dimension).repeat(np.diff(starts)),
+        )
+        rows, owner = np.unique(A.indices[own].astype(np.intp), return_inverse=True)
+        return cls(cone, rows, owner, packed, A.data[own])
 
     def reordered(self, order: Array) -> "BlockRows":
         if (np.diff(order) > 0).all():

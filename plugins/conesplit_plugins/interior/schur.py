@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Hermitian
+from conesplit import Hermitian
 from conesplit.plugin import Array
 from conesplit_plugins.interior.entries import BlockRows, Prefixes, matrix_of
 
@@ -32,10 +32,9 @@ class Panel(NamedTuple):
 
 
 class BlockSchur:
-    """For one block's columns of A. `rows` lists the rows that touch it, formula by formula."""
+    """For one block. `rows` lists the rows that touch it, formula by formula."""
 
-    def __init__(self, cone: PSD, columns: sparse.csc_array) -> None:
-        block = BlockRows.of(cone, columns)
+    def __init__(self, block: BlockRows) -> None:
         head, formula = _choose(block)
         block = block.reordered(np.argsort(~head, kind="stable"))
         self.rows, split = block.rows, int(head.sum())

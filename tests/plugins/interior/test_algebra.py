@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from conesplit import PSD, Free, Hermitian, Nonnegative, Problem, SecondOrder, Space, testing
-from conesplit_plugins.interior import cones, entries, hkm, schur
+from conesplit_plugins.interior import batch, cones, entries, factors, hkm, schur
 from conesplit_plugins.interior.assembly import Assembly
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import System
@@ -142,11 +142,34 @@ def test_each_formula_for_a_block_gives_the_schur_complement(kind, split, small,
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(schur, "_choose", choose)
+        patch.setattr(batch, "_ORDER", 0)
         for module, name in SIZES if small else []:
             patch.setattr(module, name, 2)
         assembly = Assembly(sparse.csc_array(A), layout, lambda: None)
         for M in assembly.dense(scaling), assembly.sparse(scaling)[0].toarray():
             assert np.tril(M) == pytest.approx(expected, abs=1e-9)
+
+
+@given(st.sampled_from([0, 12, np.inf]), SEEDS)
+def test_a_batch_of_blocks_gives_the_schur_complement(unscaled, seed):
+    rng, space = np.random.default_rng(seed), Space([PSD(7), PSD(12), Hermitian(5), PSD(7)])
+    A = rng.standard_normal((9, space.dimension)) * (rng.random((9, space.dimension)) < 0.05)
+    layout, X, S, _ = interior_pair(space, rng, A)
+    scaling, assembly = Scaling(layout, X, S, unscaled), Assembly(sparse.csc_array(A), layout, list)
+    expected = np.tril(A @ np.array([scaling.weigh(row) for row in A]).T)
+    assert assembly._batched.sum() == 3
+    for M in assembly.dense(scaling), assembly.sparse(scaling)[0].toarray():
+        assert np.tril(M) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(("rank", "last"), [(200, True), (198, False)])
+def test_free_variables_go_last_only_where_that_is_accurate(rank, last):
+    rng = np.random.default_rng(0)
+    B, F, r = (rng.standard_normal(shape) for shape in [(200, rank), (200, 2), 202])
+    B = np.linalg.qr(B)[0]
+    K = np.block([[B @ B.T, F], [F.T, np.zeros((2, 2))]])
+    assert (factors._free_last(np.tril(B @ B.T), F) is not None) == last
+    assert K @ factors.dense_lu(np.tril(B @ B.T), F)(r) == pytest.approx(r, abs=1e-8)
 
 
 @pytest.mark.parametrize("how", ["sparse", "dense", "orthogonal"])

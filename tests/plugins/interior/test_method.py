@@ -1,6 +1,7 @@
 """Whole solves by the interior-point method, and how `auto` comes to use it."""
 
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -101,6 +102,17 @@ def test_a_long_chain_of_cones_is_factorised_sparsely():
     result = conesplit.solve(problem)
     assert_solved(problem, result, 7500)
     assert result.phase == "interior-point"
+
+
+def test_pricing_does_not_form_the_pattern_of_a_block_with_many_rows():
+    blocks = sparse.block_diag([sparse.eye_array(800, 820)] * 40)
+    problem = Problem([PSD(40)] * 40, np.ones(40 * 820), blocks, np.ones(40 * 800))
+    layout = Layout(problem)
+    tracemalloc.start()
+    cost, peak = costs(problem.A, layout), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert cost["sparse"].flops < cost["dense"].flops / 10
+    assert peak < 800**2 * 40
 
 
 def test_an_interrupt_ends_the_run_in_the_middle_of_an_iteration(monkeypatch):

@@ -179,6 +179,17 @@ def test_any_problem_can_be_dualised(space, seed):
     check("dualise", around(rng, space, A, None, 2, box=True), always=True)
 
 
+@pytest.mark.parametrize(("bounds", "dualised"), [(1, True), (10, False)])
+def test_bounds_on_a_cone_count_against_the_dual(bounds, dualised):
+    A, upper = (
+        np.random.default_rng(0).random((20, 11)),
+        np.where(np.arange(11) < bounds, 1, np.inf),
+    )
+    limits, box = Box(np.zeros(20), np.full(20, np.inf)), Box(np.full(11, -np.inf), upper)
+    problem = Problem([PSD(4), Free(1)], np.ones(11), A_ineq=A, limits=limits, box=box)
+    assert (reduce("dualise", problem) is not None) == dualised
+
+
 def test_a_stray_entry_is_not_a_slack():
     A = np.array([[1, 1, 0], [1, 0, 1e-200]])
     problem = Problem([Free(1), Nonnegative(2)], np.ones(3), A, [2, 1])
