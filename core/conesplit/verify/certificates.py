@@ -83,7 +83,7 @@ def _infeasible(problem: Problem, ray: Iterate) -> Certificate | None:
             value > _ROUNDING * extent * total
             and outside * extent <= TOLERANCE * value
             and _dual_holds_entrywise(problem, proof, tolerance)
-            for extent, tolerance in ((size, TOLERANCE), (constants / total, _EXACT))
+            for extent, tolerance in ((size, TOLERANCE), (constants / (total or 1.0), _EXACT))
         ):
             return Certificate("infeasible", _completed(problem, multipliers / value))
     return None
