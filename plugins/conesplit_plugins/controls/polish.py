@@ -6,6 +6,7 @@ projections between the subspace and the cone, shifted inwards by the present vi
 in a few steps.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import attrs
@@ -31,19 +32,21 @@ def polish(context: Context, ray: Iterate, steps: int) -> Iterate | None:
     """A ray of the context's problem near the given one, if `steps` projections find one.
 
     The given one has either only X or only multipliers. The search ends as soon as half of its
-    objective is lost, which is what happens on a problem that has a solution.
+    objective is lost, which is what happens on a problem that has a solution, or once a round of
+    steps fails to halve the violation.
     """
     kind = _Direction if context.problem.C @ ray.X < 0 else _Multipliers
     search = kind(context, ray)
     x, history = search.project(search.start), History(_ROUND, ray.X.size, 1e-10)
     inward, wanted = _inward(context.problem.space), search.value(x) / 2
+    violation = math.inf
     for _ in range(max(steps // _ROUND, 1)):
         if not search.value(x) > wanted > 0 or context.expired():
             return None
-        violation = x - search.nearest(x, 0 * inward)
-        if norm(violation) <= _EXACT * norm(x):
+        previous, violation = violation, norm(x - search.nearest(x, 0 * inward))
+        if not _EXACT * norm(x) < violation < previous / 2:
             break
-        shift, z = inward * norm(violation) / max(norm(inward), 1.0), x
+        shift, z = inward * violation / max(norm(inward), 1.0), x
         history.clear()
         for _ in range(_ROUND):
             x = search.project(search.nearest(z, shift))
