@@ -95,25 +95,21 @@ def _free_last(M: Array, F: Array) -> Solve | None:
 
 
 class Elimination:
-    """Sparse factors, one for each iteration."""
+    """Sparse LU in the order of minimum degree, without pivoting."""
 
     def factorise(self, M: Sparse, F: Sparse, U: Sparse, signs: Array) -> Solve:
-        return sparse_lu(M, F, U, signs)
+        """For M + U Diag(signs) U* in place of M. The long columns U border it, as F does."""
+        border = sparse.hstack([F, U], format="csr")
+        K = sparse.block_array([[M, border], [border.T, None]], format="csc")
+        floor = _SPARSE_PIVOT * ((np.diff(border.indptr) > 0) | (M.diagonal() == 0))
+        corner = np.append(np.full(F.shape[1], _SPARSE_PIVOT), signs)
 
+        def attempt(shift: float) -> Solve:
+            diagonal = sparse.diags_array(np.append(shift * M.diagonal() + floor, -corner))
+            solve = _hubs_last(K + diagonal)
+            return lambda r: solve(np.append(r, np.zeros(signs.size)))[: r.size]
 
-def sparse_lu(M: Sparse, F: Sparse, U: Sparse, signs: Array) -> Solve:
-    """For M + U Diag(signs) U* in place of M. The long columns U border the matrix, as F does."""
-    border = sparse.hstack([F, U], format="csr")
-    K = sparse.block_array([[M, border], [border.T, None]], format="csc")
-    floor = _SPARSE_PIVOT * ((np.diff(border.indptr) > 0) | (M.diagonal() == 0))
-    corner = np.append(np.full(F.shape[1], _SPARSE_PIVOT), signs)
-
-    def attempt(shift: float) -> Solve:
-        diagonal = sparse.diags_array(np.append(shift * M.diagonal() + floor, -corner))
-        solve = _hubs_last(K + diagonal)
-        return lambda r: solve(np.append(r, np.zeros(signs.size)))[: r.size]
-
-    return _regularised(attempt)
+        return _regularised(attempt)
 
 
 def is_hub(counts: Array, size: int) -> Array:

@@ -60,15 +60,23 @@ class Unscaled(MatrixScaling):
         return _stack([self._symmetric(_times(U, self._apply(w, Z))) for U, w, (_, Z) in blocks])
 
     def _apply(self, v: Array, Z: Array) -> Array:
-        """V Z."""
-        n = self._cone.size
-        if n < _SPARSE_ORDER or np.count_nonzero(used := v != 0) > _SPARSE_SHARE * v.size:
-            return _times(self._cone.unpack(v), Z)
-        k, starts = np.flatnonzero(used), self._cone.index(*np.diag_indices(n))
+        """V Z. A row or a cost that sums all the entries leaves V sparse but for a constant."""
+        cone, n = self._cone, self._cone.size
+        if n < _SPARSE_ORDER:
+            return _times(cone.unpack(v), Z)
+        common = np.sort(v[1::n])[v[1::n].size // 2]
+        if np.count_nonzero(used := v != common) > _SPARSE_SHARE * v.size:
+            return _times(cone.unpack(v), Z)
+        starts, constant = cone.index(*np.diag_indices(n)), common / math.sqrt(2)
+        used[starts] = True
+        k = np.flatnonzero(used)
         i = np.searchsorted(starts, k, side="right") - 1
         j = k - starts[i] + i
-        values = np.tile(v[k] * self._cone.weights[k] / 2, 2)
-        return sparse.csr_array((values, (np.append(i, j), np.append(j, i))), shape=(n, n)) @ Z
+        values = np.tile((v[k] / cone.weights[k] - constant) * np.where(i == j, 0.5, 1.0), 2)
+        product = sparse.csr_array((values, (np.append(i, j), np.append(j, i))), shape=(n, n)) @ Z
+        if constant:
+            product += constant * Z.sum(axis=0)
+        return product
 
     def _symmetric(self, P: Array) -> Array:
         """The symmetric part of P, packed."""

@@ -96,3 +96,12 @@ def test_faults_are_refused_before_the_first_iteration(method, overrides, cause)
 def test_linear_methods_refuse_least_squares(method):
     with pytest.raises(InputError, match=r"least.squares"):
         conesplit.solve(planted(0)[0].least_squares(), method)
+
+
+def test_a_spec_of_the_user_is_read_anew_where_an_installed_one_is_kept(tmp_path):
+    path = tmp_path / "mine.toml"
+    for tau in 1.0, 1.5:
+        path.write_text(f'steps = [{{ use = "multiplier", tau = {tau} }}]')
+        for method in path, str(path):
+            assert load_spec(method).phases[0].steps[0].options["tau"] == tau
+    assert load_spec("auto") is load_spec("auto")

@@ -87,14 +87,16 @@ def test_a_point_outside_the_cone_has_no_scaling(cone):
             Scaling(layout, *pair)
 
 
-@given(st.sampled_from([7, 30]), st.sampled_from([0.02, 1.0]), SEEDS)
-def test_the_hkm_direction_follows_its_formulas(n, density, seed):
+@given(st.sampled_from([7, 30]), st.sampled_from([0.02, 1.0]), st.sampled_from([0, 3]), SEEDS)
+def test_the_hkm_direction_follows_its_formulas(n, density, constant, seed):
     rng, cone = np.random.default_rng(seed), PSD(n)
     space = Space([cone, Nonnegative(2), cone])
     layout, X, S, _ = interior_pair(space, rng)
     u, v = rng.standard_normal((2, X.size)) * (rng.random((2, X.size)) < [[1.0], [density]])
+    v[-cone.dimension :] += constant * cone.weights
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(hkm, "_SPARSE_ORDER", 30)
+        patch.setattr(hkm, "_SPARSE_SHARE", 0.2)
         patch.setattr(hkm, "_LANCZOS_ORDER", 30)
         scaling = Scaling(layout, X, S, unscaled=7)
         weighed, second_order = scaling.weigh(v), scaling.quotient(u, v)

@@ -58,6 +58,14 @@ def test_a_problem_without_an_interior_moves_on_to_the_orthogonal_factorisation(
     assert any("orthogonal" in note for _, note in result.notes)
 
 
+def test_the_last_digits_of_the_gap_are_given_up_when_they_come_slowly():
+    problem, value = planted(3, MIXED, 12)
+    overrides = {f"interior-point.{key}": 0.4 for key in ("shortest", "longest")}
+    slow = solve(problem, overrides=overrides)
+    assert_solved(problem, slow, value)
+    assert 1e-7 < slow.gap < 2e-6
+
+
 def test_dependent_rows_without_presolve():
     problem, value = planted(0, MIXED, 6)
     A, b = sparse.vstack([problem.A, problem.A[:2], 0 * problem.A[:1]]), problem.b
