@@ -128,8 +128,9 @@ def mixed_rows(cone, rng):
     return rng.permutation(np.vstack([A, squares, nearly, 0 * nearly]))
 
 
-@given(st.sampled_from([PSD, Hermitian]), st.integers(-1, 18), st.booleans(), st.booleans(), SEEDS)
-def test_each_formula_for_a_block_gives_the_schur_complement(kind, split, small, unscaled, seed):
+@pytest.mark.parametrize(("kind", "vectors"), [(PSD, True), (PSD, False), (Hermitian, False)])
+@given(split=st.integers(0, 18), small=st.booleans(), unscaled=st.booleans(), seed=SEEDS)
+def test_each_formula_gives_the_schur_complement(kind, vectors, split, small, unscaled, seed):
     rng, cone = np.random.default_rng(seed), kind(9)
     A = mixed_rows(cone, rng)
     layout, X, S, _ = interior_pair(Space([cone]), rng, A)
@@ -137,7 +138,7 @@ def test_each_formula_for_a_block_gives_the_schur_complement(kind, split, small,
     expected = np.tril(A @ np.array([scaling.weigh(row) for row in A]).T)
 
     def choose(block):
-        if split < 0 and kind is PSD:
+        if vectors:
             assert block.rank_one[0].sum() >= 6
             return block.rank_one[0], schur._ByVectors
         return np.diff(block.starts).argsort().argsort() < split, schur._ByEntries
