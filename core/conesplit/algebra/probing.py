@@ -15,6 +15,7 @@ _PROBES = 64
 # Estimates within this factor of their median differ only by that noise, and are made equal.
 _NOISE = 1.5
 _AGREEMENT = 1e-6
+_EXACT = 1e-10
 
 _estimates: WeakKeyDictionary[Operator, Array] = WeakKeyDictionary()
 
@@ -60,6 +61,25 @@ def typical_image(A: Operator, x: Array, probes: int = 8) -> Array:
     rng = np.random.default_rng(0)
     squares = (np.abs(A.apply(x * rng.standard_normal(x.size))) ** 2 for _ in range(probes))
     return np.sqrt(sum(squares) / probes)
+
+
+def lone_entries(A: Operator) -> tuple[Array, Array, Array]:
+    """The columns that have just one entry, with its row and its size.
+
+    Of such a column, A* (k g) / A* g is the row k at any g, and a third probe confirms it.
+    """
+    if A.matrix is not None or not A.shape[0]:
+        M = sparse.csc_array(A.shape if A.matrix is None else A.matrix)
+        columns = np.flatnonzero(np.diff(M.indptr) == 1)
+        return columns, M.indices[M.indptr[columns]], np.abs(M.data[M.indptr[columns]])
+    m = A.shape[0]
+    g, h = np.random.default_rng(0).uniform(1, 2, (2, m))
+    plain, weighted, other = (A.adjoint(y) for y in (g, g * np.arange(m), h))
+    columns = np.flatnonzero(plain)
+    rows = np.clip(np.rint(weighted[columns] / plain[columns]), 0, m - 1).astype(int)
+    entries = plain[columns] / g[rows]
+    lone = np.isclose(other[columns], entries * h[rows], rtol=_EXACT, atol=0)
+    return columns[lone], rows[lone], np.abs(entries[lone])
 
 
 def require_sound(A: Operator, name: str) -> None:

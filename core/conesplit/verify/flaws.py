@@ -19,6 +19,7 @@ from conesplit.algebra.cones import PSD, Free, Nonnegative, is_standard, project
 from conesplit.algebra.space import Space
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.problem import Problem
+from conesplit.model.sets import Sets
 from conesplit.verify.residuals import finite_dual_value
 from conesplit.verify.scales import Constraints, Scales, entry_sizes
 
@@ -70,11 +71,17 @@ def primal_flaw(constraints: Constraints, scales: Scales, X: Array, tol: float) 
         worst(violations, _allowances(scales, tol), functools.partial(_row_name, constraints)),
         worst(np.abs(X - given), _SLACK * tol * sizes, functools.partial(_cone_name, space, "X")),
     )
-    if within := problem.within:
-        x, size = X[within.coordinates], norm(scales.variables[within.coordinates])
-        outside = single("X is outside its set", norm(x - within.nearest(x)), _SLACK * tol * size)
-        return max(flaw, outside)
-    return flaw
+    return max(flaw, _set_flaw(problem, scales.variables, X, tol)) if problem.within else flaw
+
+
+def _set_flaw(problem: Problem, sizes: Array, X: Array, tol: float) -> Flaw:
+    """The block that is the furthest from the set, whose distance from zero is a margin."""
+    nearest, starts = Sets(None, problem.within).project, [s.start for s in problem.space.slices]
+    distance, size, margin = (
+        np.sqrt(np.add.reduceat(x * x, starts)) for x in (X - nearest(X), sizes, nearest(0 * X))
+    )
+    allowances = _allowances(Scales(size, sizes, np.where(margin > 0, margin, np.inf)), tol)
+    return worst(distance, allowances, "X[{}] is outside its set".format)
 
 
 def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: float) -> Flaw:

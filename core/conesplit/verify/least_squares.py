@@ -60,7 +60,7 @@ def least_squares_flaws(
     smaller than the rounding errors of ½‖G‖² − ½‖X‖².
     """
     problem, X = constraints.problem, point.X
-    if not (scales := constraints.primal_scales(X)):
+    if not (scales := constraints.primal_scales(X, objective.G)):
         return
     yield primal_flaw(constraints, scales, X, tol)
     point = problem.sets.admissible(point)

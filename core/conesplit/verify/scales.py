@@ -4,9 +4,6 @@ The size of a constraint is that of its constant plus that of the terms summed i
 constant, all its terms may vanish at the solution, so it is also given a floor. Floors spread from
 the constraints that have constants: a variable is as large as it could be without swamping any of
 its constraints, and a constraint as large as the least of its terms would then be.
-
-A margin is a constant that is all the data of a block, like the ε in P ⪰ εI. However large the
-terms, it must not be lost among them.
 """
 
 from typing import NamedTuple
@@ -14,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conesplit.algebra.arrays import Array, Sparse
+from conesplit.algebra.arrays import Array
 from conesplit.algebra.box import Box
-from conesplit.algebra.cones import PSD, Nonnegative, is_standard
 from conesplit.algebra.probing import row_norms, term_sizes
+from conesplit.algebra.regions import Region
 from conesplit.algebra.space import Space
+from conesplit.algebra.stacking import vstack
 from conesplit.model.iterate import Iterate
 from conesplit.model.problem import Problem
+from conesplit.verify.margins import dual_margins, least, primal_margins, room, set_margins
 from conesplit.verify.residuals import adjoint_terms
 
 # Floors spread through at most this many constraints in a row.
@@ -28,6 +27,8 @@ _ROUNDS = 8
 # A constant this small, both beside the terms summed with it and beside the largest constant, is
 # an error of rounding in the data, and counts as zero.
 _STRAY = 1e-13
+# A guess under this share of the largest is not taken for the size of its variable.
+_FAINT = 1e-10
 
 
 class Scales(NamedTuple):
@@ -50,7 +51,8 @@ class Constraints:
             np.concatenate([problem.b, problem.limits.upper, box.upper[self.bounded]]),
         )
         self._operators = problem.equalities, problem.inequalities
-        # Floors cannot spread through rows whose entries are unknown.
+        self._stack = vstack(self._operators)
+        # Floors spread only from rows to variables where the entries are unknown.
         known = [
             sparse.csr_array(A.shape) if A.matrix is None else A.matrix for A in self._operators
         ]
@@ -66,8 +68,11 @@ class Constraints:
         values = self.values(X)
         return np.abs(values - self.limits.project(values))
 
-    def primal_scales(self, X: Array) -> Scales | None:
-        """The scales of R X and of X, or None if nothing in the problem sets any."""
+    def primal_scales(self, X: Array, guess: Array | None = None) -> Scales | None:
+        """The scales of R X and of X, or None if nothing in the problem sets any.
+
+        `guess` sizes the variables that no constraint with a constant reaches.
+        """
         space, within, own = self.problem.space, self.problem.within, self.bounded
         sizes, values = entry_sizes(space, X), self.values(X)
         terms = np.concatenate([*(term_sizes(A, sizes) for A in self._operators), sizes[own]])
@@ -78,27 +83,38 @@ class Constraints:
         # An empty row has no terms of its own, so only the other constants can excuse its own.
         beside = np.where(norms > 0, terms, np.inf)
         constants = _significant(stated, beside, np.where(norms > 0, norms, 1.0))
-        if not (constants.any() or within):
+        if not (constants.any() or within or (guess is not None and guess.any())):
             return None
         rows = np.where(constants > 0, constants + terms, np.inf)
         rows, bounds, columns = rows[: self._count], rows[self._count :], np.full(X.size, np.inf)
         columns[own] = bounds
         if within:
-            far = 1e12 * np.random.default_rng(0).standard_normal(within.coordinates.size)
-            reach = np.abs(within.nearest(within.scale * far)).max() or np.inf
-            columns[within.coordinates] = np.minimum(columns[within.coordinates], reach)
-        for _ in range(_ROUNDS):
-            columns = _completed(space, np.minimum(columns, _least(self._columns, rows, -1)))
-            rows, before = np.where(rows < np.inf, rows, _least(self._rows, columns, 1)), rows
-            if np.array_equal(rows, before):
-                break
+            columns = np.minimum(columns, _set_sizes(self.problem, within, sizes))
+        if self._stack.matrix is None and sizes.any():
+            estimate = room(self._stack.T, rows)
+            columns = np.minimum(columns, np.where(estimate > sizes.max(), np.inf, estimate))
+        rows, columns = self._spread(rows, columns)
+        if guess is not None and np.isinf(columns).any():
+            guess = entry_sizes(space, guess)
+            unset = np.isinf(columns) & (guess > _FAINT * guess.max())
+            rows, columns = self._spread(rows, np.where(unset, guess, columns))
         columns = np.maximum(_filled(space, columns, sizes.max()), sizes)
         if np.isinf(rows).any():
             reached = np.concatenate([term_sizes(A, columns) for A in self._operators])
             rows = np.where(rows < np.inf, rows, reached)
         rows = np.append(rows, np.where(bounds < np.inf, bounds, columns[own]))
         rows = np.maximum(rows, (stated - constants) / _STRAY)
-        return Scales(np.maximum(rows, terms), columns, self._primal_margins(stated, constants))
+        margins = primal_margins(self.problem, self._stack, X, sizes, stated, constants)
+        return Scales(np.maximum(rows, terms), columns, margins)
+
+    def _spread(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        for _ in range(_ROUNDS):
+            columns = np.minimum(columns, least(self._columns, rows, -1))
+            columns = _completed(self.problem.space, columns)
+            rows, before = np.where(rows < np.inf, rows, least(self._rows, columns, 1)), rows
+            if np.array_equal(rows, before):
+                break
+        return rows, columns
 
     def dual_scales(self, point: Iterate, costs: Array) -> Scales | None:
         """The scales of C − A*y − Z and of y, from the sizes of C's entries. None if C is 0."""
@@ -115,25 +131,12 @@ class Constraints:
             columns = _completed(space, columns)
             if np.isfinite(columns[space.diagonals[0]]).all():
                 break
-            rows = np.where(rows < np.inf, rows, _least(self._rows, columns, -1))
-            columns = np.where(columns < np.inf, columns, _least(self._columns, rows, 1))
+            rows = np.where(rows < np.inf, rows, least(self._rows, columns, -1))
+            columns = np.where(columns < np.inf, columns, least(self._columns, rows, 1))
         columns = np.maximum(_filled(space, columns, 0.0), terms)
-        return Scales(columns, rows, _block_margins(space, costs, constants))
-
-    def _primal_margins(self, stated: Array, constants: Array) -> Array:
-        """An inequality's or a bound's own constant; for an equality, those of its slacks.
-
-        A slack is a variable of a cone that no other row holds.
-        """
-        m, columns = self.problem.b.size, self._columns
-        slacks = np.flatnonzero(np.diff(columns.indptr) == 1)
-        rows, entries = (part[columns.indptr[slacks]] for part in (columns.indices, columns.data))
-        data = np.zeros((2, columns.shape[0]))
-        data[:, slacks] = np.where(rows < m, [stated[rows], constants[rows]], 0.0) / entries
-        shares = entries * _block_margins(self.problem.space, *data)[slacks]
-        own = np.bincount(rows, np.where(shares < np.inf, shares, 0.0), m)[:m]
-        margins = np.append(np.where(own > 0, np.maximum(own, constants[:m]), 0.0), constants[m:])
-        return np.where(margins > 0, margins, np.inf)
+        y = np.append(point.y, point.y_ineq)
+        S = self.problem.objective.gradient(point.X) - self._stack.adjoint(y) - point.Z
+        return Scales(columns, rows, dual_margins(space, self._stack, y, S, costs, constants))
 
 
 def entry_sizes(space: Space, x: Array) -> Array:
@@ -142,17 +145,20 @@ def entry_sizes(space: Space, x: Array) -> Array:
     return np.maximum(np.abs(x), roots[i] * roots[j])
 
 
+def _set_sizes(problem: Problem, within: Region, sizes: Array) -> Array:
+    """How far the set reaches in each block. Its distance from zero is a constant, like a bound."""
+    far = 1e12 * np.random.default_rng(0).standard_normal(within.coordinates.size)
+    reach = np.zeros(sizes.size)
+    reach[within.coordinates] = np.abs(within.nearest(within.scale * far))
+    for _, where in problem.space.groups:
+        reach[where] = reach[where].max(axis=1, keepdims=True)
+    return np.minimum(np.where(reach > 0, reach, np.inf), set_margins(problem) + sizes)
+
+
 def _significant(constants: Array, terms: Array, lengths: Array | float) -> Array:
     sizes = constants / lengths
     stray = (constants < _STRAY * terms) & (sizes < _STRAY * sizes.max(initial=0.0))
     return np.where(stray, 0.0, constants)
-
-
-def _least(A: Sparse, sizes: Array, power: int) -> Array:
-    """For each row, the least of aᵢⱼ^power × sizeⱼ over its entries."""
-    least, used = np.full(A.shape[0], np.inf), np.diff(A.indptr) > 0
-    least[used] = np.minimum.reduceat(A.data**power * sizes[A.indices], A.indptr[:-1][used])
-    return least
 
 
 def _completed(space: Space, sizes: Array) -> Array:
@@ -169,28 +175,12 @@ def _completed(space: Space, sizes: Array) -> Array:
 def _filled(space: Space, sizes: Array, default: float) -> Array:
     """Sizes in which an unknown one is the least of its block, or else of all, or the default."""
     if np.isinf(sizes).any():
-        sizes, least = sizes.copy(), sizes.min() if sizes.min() < np.inf else default or 1.0
+        sizes, overall = sizes.copy(), sizes.min() if sizes.min() < np.inf else default or 1.0
         for _, where in space.groups:
             blocks = sizes[where]
             own = blocks.min(axis=1, keepdims=True)
-            sizes[where] = np.where(blocks < np.inf, blocks, np.where(own < np.inf, own, least))
+            sizes[where] = np.where(blocks < np.inf, blocks, np.where(own < np.inf, own, overall))
     return sizes
-
-
-def _block_margins(space: Space, stated: Array, significant: Array) -> Array:
-    """A nonnegative variable's constant; the largest of a PSD block with most of a diagonal.
-
-    A whole diagonal is no error of rounding, however small it is.
-    """
-    margins = np.zeros(space.dimension)
-    for cone, where in space.groups:
-        if is_standard(cone, Nonnegative):
-            margins[where] = significant[where]
-        elif is_standard(cone, PSD):
-            diagonal = stated[where[:, cone.index(*np.diag_indices(cone.size))]]
-            definite = 2 * np.count_nonzero(diagonal, axis=1) >= cone.size
-            margins[where] = (definite * stated[where].max(axis=1))[:, None]
-    return np.where(margins > 0, margins, np.inf)
 
 
 def own_sizes(problem: Problem, point: Iterate) -> tuple[Array | None, Array | None]:
