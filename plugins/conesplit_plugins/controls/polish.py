@@ -28,12 +28,13 @@ def can_polish(context: Context) -> bool:
     return bool(problem.b.size and not problem.A_ineq.shape[0] and not problem.within)
 
 
-def polish(context: Context, ray: Iterate, steps: int) -> Iterate | None:
+def polish(context: Context, ray: Iterate, steps: int, size: float = 0.0) -> Iterate | None:
     """A ray of the context's problem near the given one, if `steps` projections find one.
 
     The given one has either only X or only multipliers. The search ends as soon as half of its
     objective is lost, which is what happens on a problem that has a solution, or once a round of
-    steps fails to halve the violation.
+    steps fails to halve the violation. It does not start unless the ray, for all its violation,
+    already excludes the solutions of norm `size`.
     """
     kind = _Direction if context.problem.C @ ray.X < 0 else _Multipliers
     search = kind(context, ray)
@@ -44,6 +45,8 @@ def polish(context: Context, ray: Iterate, steps: int) -> Iterate | None:
         if not search.value(x) > wanted > 0 or context.expired():
             return None
         previous, violation = violation, norm(x - search.nearest(x, 0 * inward))
+        if violation * size > 2 * wanted:
+            return None
         if not _EXACT * norm(x) < violation < previous / 2:
             break
         shift, z = inward * violation / max(norm(inward), 1.0), x

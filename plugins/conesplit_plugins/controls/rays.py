@@ -69,12 +69,14 @@ class Certificates:
         best = max(suspects, key=lambda suspect: suspect.reach, default=None)
         if best and best.reach > 1 and age >= max(2 * self._polished, _EARLIEST):
             self._polished = age
-            self._polish(run.stage.context, best.ray, int(self._effort * age))
+            self._polish(run.stage.context, best.ray, point, int(self._effort * age))
 
-    def _polish(self, context: Context, ray: Iterate, steps: int) -> None:
+    def _polish(self, context: Context, ray: Iterate, point: Iterate, steps: int) -> None:
         if steps and can_polish(context):
             reduced = context.forward(ray) - context.forward(self._problem.origin())
-            if polished := polish(context, reduced, steps):
+            here = context.forward(point)
+            size = norm(here.S if context.problem.C @ reduced.X < 0 else here.X)
+            if polished := polish(context, reduced, steps, size):
                 context.propose_ray(polished)
 
     def _suspects(self, ray: Iterate, point: Iterate) -> Iterator[_Suspect]:

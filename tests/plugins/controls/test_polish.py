@@ -10,6 +10,7 @@ import conesplit
 from conesplit import PSD, Problem, Space
 from conesplit.plugin import Context, certify
 from conesplit_plugins.controls.polish import polish
+from conesplit_problems import generators
 from reference import planted
 
 SPACE = Space([PSD(8), PSD(6)])
@@ -44,6 +45,14 @@ def test_a_solvable_problem_gives_none(seed, box):
     problem, _ = planted(seed, SPACE.cones, 20, box=box)
     for ray in {"y": problem.b}, {"X": -problem.C}:
         assert polish(Context(problem), attrs.evolve(problem.origin(), **ray), 50) is None
+
+
+def test_a_step_that_leaves_the_cone_is_not_polished():
+    steps = [{"use": "sweep", "order": ["cone", "equality"]}, {"use": "multiplier", "tau": 1}]
+    spec = {"steps": steps, "controls": ["balance-penalty", "anderson"]}
+    result = conesplit.solve(generators.code_graph("1dc", 6), spec)
+    assert result.status == "solved"
+    assert "polishing steps" not in result.counts
 
 
 def test_splitting_proves_that_a_state_has_no_symmetric_extension(data):
