@@ -10,7 +10,6 @@ import conesplit
 from conesplit import PSD, Problem, Space
 from conesplit.plugin import Context, certify
 from conesplit_plugins.controls.polish import polish
-from conesplit_problems import generators
 from reference import planted
 
 SPACE = Space([PSD(8), PSD(6)])
@@ -47,12 +46,11 @@ def test_a_solvable_problem_gives_none(seed, box):
         assert polish(Context(problem), attrs.evolve(problem.origin(), **ray), 50) is None
 
 
-def test_a_step_that_leaves_the_cone_is_not_polished():
-    steps = [{"use": "sweep", "order": ["cone", "equality"]}, {"use": "multiplier", "tau": 1}]
-    spec = {"steps": steps, "controls": ["balance-penalty", "anderson"]}
-    result = conesplit.solve(generators.code_graph("1dc", 6), spec)
-    assert result.status == "solved"
-    assert "polishing steps" not in result.counts
+def test_a_ray_that_does_not_exclude_the_present_point_is_not_polished():
+    problem, rough = strongly("unbounded", 0)
+    context = Context(problem)
+    assert polish(context, rough, 200, size=1e6) is None
+    assert not context.ledger.counts["polishing steps"]
 
 
 def test_splitting_proves_that_a_state_has_no_symmetric_extension(data):
