@@ -19,7 +19,9 @@ def solved(model, status="optimal", **options):
     if status == "optimal":
         x, z = translation.solution(raw.result)
         _check_optimal(data, x, translation.program.stated(z, data["dims"].nonneg))
-        assert model.solution.opt_val == pytest.approx(model.value, rel=1e-4, abs=1e-4)
+        # An atom is NaN if its argument is outside its domain, if only by the tolerance.
+        if not np.isnan(model.value):
+            assert model.solution.opt_val == pytest.approx(model.value, rel=1e-4, abs=1e-4)
     elif status == "infeasible":
         _check_refutation(translation.program, translation.refutation(raw.result.certificate))
     return translation.problem

@@ -28,6 +28,9 @@ _ROUNDING = 1e-10
 # largest are cleared in turn.
 _NOISE = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-1)
 _TINY = 1e-100
+# A ray nears the flat face of an exponential cone only as the logarithm of its error falls. So it
+# may be this share of its size outside, and says nothing of solutions so far beyond the data.
+_VANISHING = 1e-24
 # A proof whose entries hold to this share is exact but for rounding. A distant cap that it hardly
 # uses then counts towards the size of X only by its weight in the proof.
 _EXACT = 1e-12
@@ -177,9 +180,10 @@ def _is_within(cone: Cone, blocks: Array, sizes: Array, tolerance: float, *, dua
         return distance(cone, _relative(cone, blocks, sizes), dual=dual) <= tolerance
     barrier = cone.barrier()
     centre = -barrier.gradient(np.atleast_2d(barrier.centre)) if dual else barrier.centre
-    outside = blocks - tolerance * sizes.max(1, keepdims=True) * centre
+    centre = centre * np.maximum(sizes.max(1, keepdims=True), _TINY)
+    outside = blocks - tolerance * centre
     inwards = project_rows(cone, -outside) if dual else project_rows(cone, outside) - outside
-    moved = blocks + tolerance * sizes * np.sign(inwards) + _TINY * centre
+    moved = blocks + tolerance * sizes * np.sign(inwards) + _VANISHING * centre
     return bool((barrier.dual_contains if dual else barrier.contains)(moved).all())
 
 

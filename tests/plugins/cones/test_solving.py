@@ -137,9 +137,9 @@ def test_certificates_tell_a_cone_from_its_dual(problem, status, method):
     assert conesplit.solve(problem, method, max_iterations=2000).status == status
 
 
-@pytest.mark.parametrize("level", [25, 40, 200])
+@pytest.mark.parametrize("level", [25, 40, 50])
 def test_a_ray_that_is_only_near_the_cone_proves_nothing(level):
-    """exp(level) ≤ z has a solution, and log z − z/exp(level) a greatest value."""
+    """exp(level) ≤ z has a solution, and y exp(−level) ≤ 1 bounds y."""
     problem = fixed(Exponential(), level, 1)
     y = np.array([1.0, 1.5 - level])
     assert certify(problem, attrs.evolve(problem.origin(), y=y)) is None

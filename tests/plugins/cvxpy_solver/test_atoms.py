@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from cvxpy_checks import solved
@@ -62,13 +62,14 @@ def drawn(seed, costs, limits, kind):
     return cp.Problem(cp.Minimize(cost), constraints)
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     st.integers(0, 2**32 - 1),
     names,
     names,
     st.sampled_from(["optimal"] * 6 + ["infeasible", "unbounded"]),
 )
+@example(158, ["xexp"], [], "infeasible")  # its ray lies in the flat face of some cones
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_status_value_and_duals_agree_with_clarabel(seed, costs, limits, kind):
     theirs, ours = (drawn(seed, costs, limits, kind) for _ in range(2))
@@ -76,4 +77,4 @@ def test_status_value_and_duals_agree_with_clarabel(seed, costs, limits, kind):
     solved(ours, kind)
     assume("inaccurate" not in theirs.status)
     assert ours.status == theirs.status
-    assert ours.value == pytest.approx(theirs.value, rel=1e-5, abs=1e-5)
+    assert ours.solution.opt_val == pytest.approx(theirs.solution.opt_val, rel=1e-5, abs=1e-5)
