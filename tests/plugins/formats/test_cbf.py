@@ -5,6 +5,7 @@ import pytest
 
 import conesplit
 from conesplit import PSD, Free, Hermitian, InputError, SecondOrder
+from conesplit.cli import main
 from conesplit_plugins.cones import DualExponential, DualPower, Exponential, LogDet, Power
 from conesplit_plugins.formats import write_cbf, write_sdpa
 from reference import assert_solved
@@ -175,3 +176,11 @@ def test_faults_are_named_with_their_line(load, old, new, line, cause):
 def test_a_published_example(data):
     problem = conesplit.read(data / "cbf" / "example_cbf_primal.cbf")
     assert_solved(problem, conesplit.solve(problem), 0.75)
+
+
+def test_convert_writes_the_format_that_the_name_asks_for(tmp_path):
+    source, target = tmp_path / "in.cbf", tmp_path / "out.CBF"
+    source.write_text(SCALARS)
+    assert main(["convert", str(source), str(target)]) == 0
+    assert target.read_text().startswith("VER")
+    assert conesplit.solve(conesplit.read(target)).objective == pytest.approx(5)
