@@ -98,7 +98,8 @@ class Constraints:
             guess = entry_sizes(space, guess)
             unset = np.isinf(columns) & (guess > _FAINT * guess.max())
             rows, columns = self._spread(rows, np.where(unset, guess, columns))
-        columns = np.maximum(_filled(space, columns, sizes.max()), sizes)
+        filled = _filled(space, columns, sizes.max())
+        columns = np.maximum(np.minimum(filled, _opposite(space, columns, sizes)), sizes)
         if np.isinf(rows).any():
             reached = np.concatenate([term_sizes(A, columns) for A in self._operators])
             rows = np.where(rows < np.inf, rows, reached)
@@ -133,7 +134,8 @@ class Constraints:
                 break
             rows = np.where(rows < np.inf, rows, least(self._rows, columns, -1))
             columns = np.where(columns < np.inf, columns, least(self._columns, rows, 1))
-        columns = np.maximum(_filled(space, columns, 0.0), terms)
+        filled = _filled(space, columns, 0.0)
+        columns = np.maximum(np.minimum(filled, _opposite(space, columns, terms)), terms)
         y = np.append(point.y, point.y_ineq)
         S = self.problem.objective.gradient(point.X) - self._stack.adjoint(y) - point.Z
         return Scales(columns, rows, dual_margins(space, self._stack, y, S, costs, constants))
@@ -170,6 +172,15 @@ def _completed(space: Space, sizes: Array) -> Array:
             np.minimum.at(sizes, unknown[k], sizes[k] * (sizes[k] / sizes[other[k]]))
     roots = np.sqrt(sizes)
     return np.minimum(sizes, roots[i] * roots[j])
+
+
+def _opposite(space: Space, known: Array, sizes: Array) -> Array:
+    """Xᵢⱼ² / Xⱼⱼ for an Xᵢᵢ of unknown size, so that a huge Xⱼⱼ cannot make it pass for zero."""
+    implied, (i, j) = np.full(known.size, np.inf), space.diagonals
+    for own, other in (i, j), (j, i):
+        k = np.flatnonzero(np.isinf(known[own]) & (known < np.inf) & (sizes[other] > 0))
+        np.minimum.at(implied, own[k], np.maximum(known[k], sizes[k]) ** 2 / sizes[other[k]])
+    return implied
 
 
 def _filled(space: Space, sizes: Array, default: float) -> Array:

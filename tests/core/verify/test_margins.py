@@ -82,6 +82,21 @@ def test_floors_reach_rows_without_a_matrix():
     assert flaw.what == "equality 3 is violated"
 
 
+@pytest.mark.parametrize("rows", [op.as_operator, aslinearoperator])
+def test_a_huge_diagonal_entry_does_not_excuse_a_zero_one(rows):
+    """X₀₀ = 0 and X₀₁ = 1 hold to any accuracy, if X₁₁ is large enough."""
+    problem = sdp(np.zeros((2, 2)), rows(np.eye(2, 4)), [0, 1])
+    assert flaw_at(problem, [np.array([[1e-7, 1], [1, 1e7]])]).excess > 1
+
+
+def test_nor_does_it_in_the_dual():
+    """No y makes [[0, 1], [1, −y]] semidefinite."""
+    problem = sdp(1 - np.eye(2), [np.diag([0.0, 1])], [0])
+    judge, point = judge_of(problem), problem.origin()
+    point.y, point.S = np.array([-1e7]), problem.space.pack([np.array([[1e-7, 1], [1, 1e7]])])
+    assert max(judge.flaws(point, judge.residuals(point), 1e-6, 1e-5)).excess > 1
+
+
 def test_a_large_set_does_not_hide_a_small_one():
     within = [FrobeniusBall(1e6), FrobeniusBall(1e-3)]
     flaw = flaw_at(sdp([None] * 2, cones=[PSD(3)] * 2, within=within), [1e5 * EYE, 1e-3 * EYE])
