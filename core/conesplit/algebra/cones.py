@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
-from conesplit.algebra.foreign import maps_rows, parameters, remembered
+from conesplit.algebra.foreign import maps_rows, parameters, remembered, require_conic
 from conesplit.support.errors import require
 
 ROOT2 = math.sqrt(2)
@@ -247,4 +247,11 @@ def takes_stacks(cone: Cone) -> bool:
     """Whether `cone.project` is right for a stack of vectors."""
     if is_standard(cone) or is_batched(cone):
         return True
-    return remembered(cone, lambda: maps_rows(cone.project, cone.dimension, type(cone).__name__))
+
+    def trial() -> bool:
+        name = type(cone).__name__
+        stacks = maps_rows(cone.project, cone.dimension, name)
+        require_conic(cone.project, (1, cone.dimension) if stacks else (cone.dimension,), name)
+        return stacks
+
+    return remembered(cone, trial)

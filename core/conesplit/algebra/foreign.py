@@ -9,11 +9,13 @@ from weakref import finalize
 
 import numpy as np
 
-from conesplit.algebra.arrays import Array
-from conesplit.support.errors import InputError
+from conesplit.algebra.arrays import Array, norm
+from conesplit.support.errors import InputError, require
 
 # Rows of these sizes and signs, so that a projection takes each of its branches.
 _SCALES = np.array([1.0, -1.0, 0.0, 1e-3, 1e3, 1.0, 1.0])
+# An inexact projection may err by this share of its argument.
+_INEXACT = 0.01
 
 _verdicts: dict[int, bool] = {}
 
@@ -65,6 +67,18 @@ def maps_rows(project: Callable[[Array], Array], size: int, name: str) -> bool:
     )
     together, sizes = _attempt(project, stack), np.abs(stack).max(axis=1, keepdims=True)
     return together is not None and bool((np.abs(together - single) <= 1e-9 * (sizes + 1e-3)).all())
+
+
+def require_conic(project: Callable[[Array], Array], shape: tuple[int, ...], name: str) -> None:
+    """Refuse a set that is plainly no cone, of which a ray would prove nothing."""
+    x = np.random.default_rng(0).standard_normal(shape)
+    for side in x, -x:
+        near, far = (np.ravel(project(t * side)) / t for t in (1e-3, 1e3))
+        require(
+            not norm(near - far) > _INEXACT * norm(x.ravel()),
+            f"{name} is not a cone: project(t x) is not t project(x). "
+            "Give any other convex set to `sdp` as `within`",
+        )
 
 
 def _attempt(project: Callable[[Array], Array], stack: Array) -> Array | None:

@@ -116,7 +116,7 @@ def inverts_gram(A: Operator, inverse: Inverse) -> bool:
 def checked_image(function: Callable[[Array], Array], x: Array, size: int, name: str) -> Array:
     """A value of somebody's map, with whatever is wrong with it blamed on `name`."""
     try:
-        image = np.asarray(function(x.copy()))
+        image = np.array(function(x.copy()))
     except NotImplementedError:
         raise InputError(f"{name} is not defined; a SciPy operator needs `rmatvec`") from None
     except InputError:

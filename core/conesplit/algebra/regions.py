@@ -5,7 +5,7 @@ import numpy as np
 
 from conesplit.algebra.arrays import Array
 from conesplit.algebra.protocols import ConvexSet
-from conesplit.support.errors import require
+from conesplit.support.errors import InputError, require
 
 _AGREEMENT = 1e-6
 
@@ -48,6 +48,8 @@ class Region:
 
 
 def require_set(value: object) -> None:
+    if isinstance(value, type):
+        raise InputError(f"a set must be an object, not a class: write {value.__name__}(...)")
     for name in "project", "support_function":
         require(
             hasattr(value, name), f"a set needs a method `{name}`; {type(value).__name__} has none"

@@ -22,7 +22,7 @@ from conesplit.model.form import Form
 from conesplit.model.instance import Instance
 from conesplit.model.packing import pack_bounds, pack_matrix
 from conesplit.model.problem import Problem, conic
-from conesplit.model.sdp import numeric_data
+from conesplit.model.sdp import numeric_data, restated_b, stacked
 from conesplit.specs.options import check_options
 from conesplit.specs.registry import Registry, installed
 from conesplit.specs.spec import Method, load_spec
@@ -79,7 +79,10 @@ class Solver:
             require(value is None or name in old.objective.data, "G and g are for least squares")
         with numeric_data():
             changes = _new_bounds(old, **check_options(_new_bounds, bounds, "update"))
-            changes |= {k: np.atleast_1d(v) for k, v in {"b": b, "g": g}.items() if v is not None}
+            if b is not None:
+                changes["b"] = restated_b(b, old.b.size)
+            if g is not None:
+                changes["g"] = np.atleast_1d(stacked(g))
             if C is not None:
                 changes["C"] = (-1 if old.maximise else 1) * pack_matrix(old.space, C, "C")
             if Q is not None:
@@ -93,6 +96,10 @@ class Solver:
         ledger, checkpoint = Ledger(cache=self._cache), self.settings.checkpoint
         start, phase = self._last, None
         if warm_start is not None:
+            require(
+                isinstance(warm_start, Result | str | PathLike),
+                f"warm_start must be a Result or its file, not {type(warm_start).__name__}",
+            )
             start = warm_start if isinstance(warm_start, Result) else self._stored(warm_start)
         if checkpoint is not None:
             require_writable(checkpoint)
@@ -169,7 +176,7 @@ def _new_bounds(
         )
     if ineq_lower is not None or ineq_upper is not None:
         pairs = (ineq_lower, old.limits.lower), (ineq_upper, old.limits.upper)
-        sides = [kept if new is None else new for new, kept in pairs]
+        sides = [kept if new is None else stacked(new) for new, kept in pairs]
         size = old.limits.lower.size
         changes["limits"] = Box(*(np.full(size, x) if np.isscalar(x) else x for x in sides))
     return changes

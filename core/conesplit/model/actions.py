@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse
+from conesplit.algebra.box import Box
 from conesplit.algebra.cones import PSD, Hermitian
 from conesplit.algebra.operators import MatrixOperator, Operator, as_operator
 from conesplit.algebra.probing import checked_image, inverts_gram, require_sound, typical_image
@@ -70,6 +71,7 @@ def takes_complex_values(space: Space, A: Operator, name: str) -> bool:
 
 def pack_set(space: Space, within: Any) -> Region | None:
     """One set for all of X, or a list with a set or None for each block."""
+    require(not isinstance(within, Box), "give a box as `lower` and `upper`, not as `within`")
     if isinstance(within, list | tuple):
         count = len(space.cones)
         require(len(within) == count, f"within must be a set, or a list of {count} sets or None")
@@ -124,7 +126,8 @@ class _PackedOperator(Operator, _Flattening):
         require(A.shape[1] == width, f"{name} has {A.shape[1]} columns, not {width}")
 
     def apply(self, x: Array) -> Array:
-        return np.real(self._A.apply(self.flatten(x)))
+        # A copy, since the operator may use its own array again.
+        return np.real(self._A.apply(self.flatten(x))).copy()
 
     def adjoint(self, y: Array) -> Array:
         flat, shape = np.asarray(self._A.adjoint(y)), self._A.shape[1:]

@@ -60,6 +60,9 @@ def sdp(
     require((C is None) != (G is None), "give either C or G")
     require(G is None or not maximise, "a least-squares problem is minimised")
     require(g is None or G is not None, "g needs G")
+    require(not isinstance(cones, Cone), "cones must be a list, even of one cone")
+    for name, given in ("A", A), ("A_ineq", A_ineq):
+        _require_rows(given, name)
     objective = G if C is None else C
     with numeric_data():
         space = Space([_only_cone(objective, A, A_ineq, b, Q)] if cones is None else cones)
@@ -72,13 +75,28 @@ def sdp(
             A,
             b,
             A_ineq=rows,
-            limits=Box(*(np.broadcast_to(x, rows.shape[:1]) for x in (ineq_lower, ineq_upper))),
+            limits=Box(
+                *(np.broadcast_to(stacked(x), rows.shape[:1]) for x in (ineq_lower, ineq_upper))
+            ),
             box=pack_bounds(space, lower, upper),
             within=pack_set(space, within),
             Q=None if Q is None else (-1 if maximise else 1) * pack_quadratic(space, Q),
             maximise=maximise,
         )
-    return problem if G is None else problem.least_squares(packed, g)
+        return problem if G is None else problem.least_squares(packed, stacked(g))
+
+
+def stacked(values: Any) -> Any:
+    """The values of an operator that gives a matrix may be that matrix."""
+    return np.ravel(values, order="F") if np.ndim(values) == 2 else values
+
+
+def restated_b(b: Any, rows: int) -> Array:
+    """A new b, as `sdp` takes it, for rows that list any imaginary parts after the real ones."""
+    values = np.atleast_1d(stacked(b))
+    if 2 * values.size == rows and (np.iscomplexobj(b) or np.ndim(b) == 2):
+        return np.append(values.real, values.imag)
+    return np.real_if_close(values)
 
 
 @contextmanager
@@ -90,6 +108,17 @@ def numeric_data() -> Iterator[None]:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"the data are not numeric arrays of matching shapes: {error}") from None
+
+
+def _require_rows(A: Any, name: str) -> None:
+    require(
+        not isinstance(A, list | tuple) or not any(map(is_operator, A)),
+        f"{name} is a list that holds operators; join them with `operators.vstack`",
+    )
+    require(
+        is_operator(A) or not callable(A),
+        f"{name} is a function; give it with its adjoint, as an `Operator` or a `LinearOperator`",
+    )
 
 
 def _only_cone(objective: Any, A: Any, A_ineq: Any, b: Any, Q: Any) -> Cone:

@@ -20,7 +20,7 @@ from conesplit.algebra.protocols import (
 )
 from conesplit.algebra.space import Space
 from conesplit.model.actions import PackedSet
-from conesplit.support.errors import require
+from conesplit.support.errors import InputError, require
 
 TOLERANCE = 1e-7
 _SCALES = (1.0, 1e-2, 1.0, 1e2)
@@ -122,6 +122,10 @@ def check_cone(cone: Cone, seed: int = 0) -> None:
     """`project` is the projection onto a convex cone, the packing is an isometry, and any
     `linearise`, `distance` or `dual_distance` agrees with the projection.
     """
+    try:
+        takes_stacks(cone)
+    except InputError as error:
+        raise AssertionError(str(error)) from error
     rng, function = np.random.default_rng(seed), functools.partial(project_rows, cone)
     own = getattr(cone, "linearise", None)
     projector = _Linearised(function, own) if own else _Function(function)
