@@ -18,9 +18,11 @@ from conesplit_plugins.interior.cost import (
 )
 from conesplit_plugins.interior.scaling import Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
+from conesplit_plugins.interior.squares import curved, is_factorable
 from conesplit_plugins.interior.step import NEEDS
 from conesplit_plugins.solvers.cost import predicted_cost
 
+_REDUCTIONS = "slacks", "bounds-as-rows", "sum-of-squares"
 _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
 _ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
@@ -97,6 +99,7 @@ def _splitting_flops(problem: Problem, gain: float = 1.0) -> float:
     for cone, where in problem.space.groups:
         if not is_standard(cone):
             passes += _ROOT_PASSES * ELEMENTWISE_FLOPS * where.size + _ROOT_CALLS * CALL_FLOPS
+    passes += 0 if problem.Q is None else 2 * SPARSE_FLOPS * problem.Q.nnz
     return spectral_flops(problem.space) / gain + passes + _SPLITTING_CALLS * CALL_FLOPS
 
 
@@ -115,7 +118,9 @@ def _total_flops(context: Context, limit: float) -> float:
     least = dense_cost(_densest(context.problem), 0), barrier_cost(context.problem.space)
     if _ITERATIONS * sum(cost.flops for cost in least) > limit:
         return math.inf
-    problem = context.reduced(Entry("reduction", r) for r in ("slacks", "bounds-as-rows")).problem
+    if not is_factorable(context.problem):
+        return math.inf
+    problem = context.reduced(Entry("reduction", r) for r in _REDUCTIONS).problem
     cost = min(costs(problem.A, Layout(problem)).values())
     return _ITERATIONS * cost.flops if cost.fits(_MEMORY_SHARE) else math.inf
 
@@ -129,12 +134,13 @@ def _densest(problem: Problem) -> int:
     block = slice(where[0], where[-1] + 1)
     leading = problem.A.indices[problem.A.indptr[:-1][np.diff(problem.A.indptr) > 0]]
     rows = np.count_nonzero((leading >= block.start) & (leading < block.stop))
-    return int(rows) + _bounds(problem, block)
+    return int(rows) + _bounds(problem, block) + curved(problem, block)
 
 
 def _plainly_within(problem: Problem, limit: float) -> bool:
     """Whether even a dense system, with a row for every bound, would do."""
     rows = problem.b.size + 2 * problem.A_ineq.shape[0] + _bounds(problem, slice(None))
+    rows += curved(problem)
     cost = dense_cost(
         rows, sum(cone.size for cone in problem.space.cones if isinstance(cone, Free))
     )

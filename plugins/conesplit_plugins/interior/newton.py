@@ -9,6 +9,9 @@ dτ·(X, y, S) + (dX, dy, dS). To remove a share η of the residuals r_p and r_d
 where λ = R⁻¹X, d is its wanted change, and H = R K R* is the scaling. The gap's equation then gives
 dτ without cancellation. Any other dτ also gives a Newton direction, and zero gives that of the
 infeasible-start method.
+
+A quadratic term ½‖t‖² puts −t in S, and takes ‖t‖²/τ off the gap. In terms of the residuals the
+equations stay as they are, with λ = 0 at t.
 """
 
 from typing import NamedTuple
@@ -33,6 +36,11 @@ class Point(NamedTuple):
     S: Array
     kappa: float
     scaling: Scaling
+
+    @property
+    def complementarity(self) -> float:
+        """⟨X, S⟩ over the cones, plus τκ."""
+        return float(self.scaling.primal @ self.scaling.dual) + self.kappa
 
 
 @attrs.define(eq=False)
@@ -72,7 +80,7 @@ class Newton:
         self._dual = problem.C - self._A.adjoint(point.y) - point.S
         self._unit = norm(problem.b) or 1.0
         self._residual = np.append(self._primal, self._dual[free])
-        self._gap = float(self._scaling.primal @ self._scaling.dual) + point.kappa
+        self._gap = point.complementarity
         weighed = self._scaling.weigh(self._dual)
         pulled = np.append(self._A.apply(weighed), np.zeros(free.size))
         self._coupling = np.append(self._primal, -self._dual[free]) - pulled
@@ -80,7 +88,7 @@ class Newton:
         effect = float(self._coupling @ feasibility + self._dual @ weighed)
         self._feasibility = _Response(feasibility, effect)
         conic = point.X.copy()
-        conic[free] = 0.0
+        conic[free] = conic[layout.squared] = 0.0
         self._outwards = self._response(conic)
 
     def _response(self, change: Array) -> _Response:

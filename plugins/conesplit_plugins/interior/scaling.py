@@ -11,6 +11,7 @@ from conesplit.plugin import Array, is_standard
 from conesplit_plugins.interior.cones import ConeScaling, Lorentz, Orthant, Semidefinite, is_large
 from conesplit_plugins.interior.hkm import Unscaled
 from conesplit_plugins.interior.nonsymmetric import Secant
+from conesplit_plugins.interior.squares import Squares, squared
 
 
 @attrs.frozen(eq=False)
@@ -67,6 +68,10 @@ class Layout:
         free[self.plus], scalar[self.plus], scalar[self.minus] = True, False, False
         if scalar.any():
             self.groups.append(Group(Orthant, Nonnegative(1), np.argwhere(scalar)))
+        self.squared = squared(problem)
+        if self.squared.size:
+            self.groups.append(Group(Squares, Free(1), self.squared[:, None]))
+            free[self.squared] = False
         self.free = np.flatnonzero(free)
         self.identity, self.dual_identity = np.zeros((2, space.dimension))
         for group in self.groups:

@@ -21,7 +21,7 @@ from conesplit_plugins.interior.newton import Direction, Newton, Point
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import Factorisation, System
 
-NEEDS = "linear", "entries", "barriers", "not within"
+NEEDS = "not least-squares", "entries", "not quadratic-operator", "barriers", "not within"
 
 # Rounding can put a step outside the cone; it is then shortened by each of these in turn.
 _BACKTRACKING = (1.0, 0.9, 0.5, 0.1)
@@ -80,7 +80,7 @@ class InteriorPoint:
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
         self._hkm, self._hkm_step, self._recentring = hkm, hkm_step, recentring
-        context.use_blocks(["cone", "equality"])
+        context.use_blocks(["cone", "equality", "quadratic"])
 
     @cached_property
     def _layout(self) -> Layout:
@@ -127,6 +127,8 @@ class InteriorPoint:
         X, S, plus, minus = state.X, state.w["cone"], self._layout.plus, self._layout.minus
         X[:], S[:] = self._point.X, self._point.S
         X[plus], X[minus], S[minus] = np.maximum(X[plus], 0.0), np.maximum(-X[plus], 0.0), 0.0
+        if (t := self._layout.squared).size:
+            state.w["quadratic"][t], S[t] = S[t], 0.0
         if "equality" in state.w:
             state.w["equality"][:] = self._point.y
         state.refresh()
@@ -148,7 +150,7 @@ class InteriorPoint:
             del self._ladder[0]
             self._context.note(f"interior-point: on to the {self._ladder[0][0]} factorisation")
             direction, dX, error = self._direction(point)
-        reaches, (shortest, longest) = _reaches(point, direction), self._fractions
+        reaches, (shortest, longest) = self._reaches(point, direction), self._fractions
         inexact = self._justifies(error, self._ladder[0][1])
         if not point.scaling.symmetric and (inexact or reaches.min() < self._hkm_step):
             return self._next(self._symmetrised(point))
@@ -157,6 +159,9 @@ class InteriorPoint:
             with suppress(np.linalg.LinAlgError):
                 moved = self._move(point, direction, dX, factor * lengths)
                 gain = factor * min(*lengths, longest) * (direction.share - direction.tau)
+                if self._layout.squared.size:  # then ⟨dX, dS⟩ is not zero, and slows the fall
+                    growth = (1 + factor * lengths[0] * direction.tau) ** 2
+                    gain = 1 - growth * moved.complementarity / point.complementarity
                 self._progress.append(self._progress[-1] * (1 - gain))
                 return moved
         if not point.scaling.symmetric:
@@ -181,13 +186,18 @@ class InteriorPoint:
         solve = self._system.factorise(point.scaling, self._ladder[0][0])
         newton = Newton(self._problem, self._layout, point, solve, shrink=self._shrink)
         predictor = newton.predictor()
-        lengths = np.minimum(_reaches(point, predictor), 1.0)
+        lengths = np.minimum(self._reaches(point, predictor), 1.0)
         # The exponent follows Toh, Todd and Tütüncü (1999): centre more after a short step.
         centring = newton.contraction(predictor, *lengths) ** max(2, 3 * lengths.min() ** 2)
         centring = max(centring, min(point.scaling.deviation, self._recentring))
         self._check_time()
         direction = newton.corrector(predictor, centring)
         return direction, *newton.refine(direction, self._refinements, self._negligible)
+
+    def _reaches(self, point: Point, direction: Direction) -> Array:
+        """A quadratic term ties S to X, so that both must take the same length of step."""
+        reaches = _boundaries(point, direction)
+        return np.full(2, reaches.min()) if self._layout.squared.size else reaches
 
     def _move(self, point: Point, direction: Direction, dX: Array, lengths: Array) -> Point:
         """The next point, with each side divided by the τ at its own length of step."""
@@ -210,7 +220,7 @@ class InteriorPoint:
             raise _Expired
 
 
-def _reaches(point: Point, direction: Direction) -> Array:
+def _boundaries(point: Point, direction: Direction) -> Array:
     """The lengths of step at which X, and S, meet the boundary, or else τ or κ does."""
     if not math.isfinite(direction.x @ direction.x + direction.s @ direction.s):
         raise np.linalg.LinAlgError("the interior-point direction is not finite")
