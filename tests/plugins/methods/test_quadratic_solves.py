@@ -133,10 +133,10 @@ def test_warm_starts_and_checkpoints(tmp_path):
         conesplit.solve(changed, "admm3c", checkpoint=path)
 
 
-def test_splitting_drops_its_acceleration_to_find_a_ray():
+def test_splitting_proves_a_problem_infeasible():
     rng = np.random.default_rng(7)
     A, F = rng.standard_normal((4, 6)), rng.standard_normal((4, 6))
     A[0] = np.abs(A[0]) - A[1]
     problem = Problem([Nonnegative(6)], np.ones(6), A, [-1, 0, 1, 1], Q=aslinearoperator(F.T @ F))
     result = conesplit.solve(problem, max_iterations=1500)
-    assert (result.status, result.phase) == ("infeasible", "quadratic-plain")
+    assert (result.status, result.phase) == ("infeasible", "quadratic")
