@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse, norm, real_vector
 from conesplit.algebra.box import Box
@@ -33,9 +34,9 @@ class Objective(ABC):
         """The vectors that state the objective, by the names of `Problem`'s arguments."""
 
     @property
-    def Q(self) -> Sparse | None:
-        """The matrix or operator of a term ½⟨X, Q X⟩ beside the linear cost."""
-        return None
+    def Q(self) -> Sparse:
+        """The matrix or operator of a term ½⟨X, Q X⟩ beside the linear cost, which may be zero."""
+        return sparse.csr_array((self.C.size,) * 2)
 
     @property
     def further_data(self) -> list[Array]:

@@ -103,7 +103,7 @@ class Problem(ConicForm):
 
     @property
     def Q(self) -> Sparse | None:
-        return self.objective.Q
+        return self.objective.Q if "quadratic" in self.objective.blocks else None
 
     @property
     def G(self) -> Array | None:

@@ -67,9 +67,8 @@ def quadratic_bound(problem: Problem, objective: Quadratic, point: Iterate) -> f
 
 def is_flat(problem: Problem, D: Array, tolerance: float) -> bool:
     """Whether Q D = 0, in each entry to within `tolerance` of the terms that are summed there."""
-    if problem.Q is None:
-        return True
-    image, terms = problem.Q @ D, term_sizes(as_operator(problem.Q), D)
+    Q = as_operator(problem.objective.Q)
+    image, terms = Q.apply(D), term_sizes(Q, D)
     return bool(
         (np.abs(image) <= tolerance * terms).all() and D @ image <= _FLAT * (np.abs(D) @ terms)
     )

@@ -70,9 +70,9 @@ def quadratic(
     up to `max_steps` of CG, which cut the residual of the last solution by `reduction`.
     """
     require(0 < reduction < 1 and max_steps > 0, "quadratic: need 0 < reduction < 1, max_steps > 0")
-    if (stated := context.problem.Q) is None:
+    if "quadratic" not in context.problem.constraints:
         return None
-    Q = as_operator(stated)
+    Q = as_operator(context.problem.objective.Q)
     if (matrix := Q.matrix) is not None:
         diagonal = matrix.diagonal()
         used = np.flatnonzero(diagonal)

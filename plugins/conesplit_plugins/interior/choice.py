@@ -99,7 +99,7 @@ def _splitting_flops(problem: Problem, gain: float = 1.0) -> float:
     for cone, where in problem.space.groups:
         if not is_standard(cone):
             passes += _ROOT_PASSES * ELEMENTWISE_FLOPS * where.size + _ROOT_CALLS * CALL_FLOPS
-    passes += 0 if problem.Q is None else 2 * SPARSE_FLOPS * problem.Q.nnz
+    passes += 2 * SPARSE_FLOPS * problem.objective.Q.nnz
     return spectral_flops(problem.space) / gain + passes + _SPLITTING_CALLS * CALL_FLOPS
 
 

@@ -5,7 +5,6 @@ dt + ds = 0: the scaling H is the identity, and t's columns F add F F* to the Sc
 """
 
 import numpy as np
-from scipy import sparse
 
 from conesplit import Cone, Free, Problem
 from conesplit.plugin import Array, require
@@ -42,21 +41,21 @@ class Squares(ConeScaling):
 
 def curved(problem: Problem, where: slice = slice(None)) -> int:
     """How many of these variables Q touches, which is at most the rows that they add."""
-    return 0 if problem.Q is None else int(np.count_nonzero(problem.Q.diagonal()[where]))
+    return int(np.count_nonzero(problem.objective.Q.diagonal()[where]))
 
 
 def is_factorable(problem: Problem) -> bool:
     """Whether `sum-of-squares` is cheap enough to be tried."""
-    if problem.Q is None or curved(problem) ** 2 / 2 <= _MOST_ENTRIES:
+    if curved(problem) ** 2 / 2 <= _MOST_ENTRIES:
         return True
-    if problem.Q.nnz / 2 > _MOST_ENTRIES:
+    if (Q := problem.objective.Q).nnz / 2 > _MOST_ENTRIES:
         return False
-    return predict_fill(problem.Q, lambda entries: entries > _MOST_ENTRIES).entries <= _MOST_ENTRIES
+    return predict_fill(Q, lambda entries: entries > _MOST_ENTRIES).entries <= _MOST_ENTRIES
 
 
 def squared(problem: Problem) -> Array:
     """The coordinates of t."""
-    Q = sparse.coo_array((0, 0) if problem.Q is None else problem.Q)
+    Q = problem.objective.Q.tocoo()
     require(
         ((Q.row == Q.col) & (Q.data == 1) & coordinates_of(problem.space, Free)[Q.row]).all(),
         "the interior-point method needs the reduction sum-of-squares for a quadratic objective",

@@ -25,7 +25,7 @@ def sum_of_squares(
     variables together, or fills `dense_share` of their entries, R has a row for each unit of rank.
     Otherwise R is a sparse Cholesky factor.
     """
-    problem, Q = context.problem, sparse.csr_array(context.problem.Q)
+    problem, Q = context.problem, context.problem.objective.Q
     diagonal, counts = Q.diagonal(), np.diff(Q.indptr)
     alone, free = (counts == 1) & (diagonal > 0), coordinates_of(problem.space, Free)
     roots, tied = np.sqrt(np.maximum(diagonal, 0.0)), np.flatnonzero((counts > 1) & (diagonal > 0))
