@@ -111,8 +111,10 @@ def smooth_flaws(
     # η measures this against S, which a large multiplier can inflate at will.
     outside = residuals.terms.get("dual_cone", 0.0) * (1 + norm(point.S))
     yield single("S as a whole is outside the dual cone", outside, tol * (1 + norm(costs)))
-    if primal:
-        yield primal_flaw(constraints, primal, X, tol)
+    # Where no constraint has a constant, a quadratic term still gives X a size.
+    pull = problem.objective.units(0.0, 0.0)[0]
+    if scales := primal or (pull and constraints.primal_scales(X, np.full(X.size, pull))):
+        yield primal_flaw(constraints, scales, X, tol)
     if dual := constraints.dual_scales(point, costs):
         yield dual_flaw(problem, C, dual, point, tol)
     if primal and dual:
