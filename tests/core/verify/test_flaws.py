@@ -14,7 +14,7 @@ from conesplit.model.iterate import Iterate
 from conesplit.verify.flaws import GAP, Flaw, into_cone, single, worst
 from conesplit.verify.judge import judge_of
 from conesplit_plugins.sets import FrobeniusBall
-from core.verify.points import EYE, INF, above, at, below, close, packed, plane
+from core.verify.points import EYE, INF, HalfPlane, above, at, below, close, packed, plane
 
 TOL, GAP_TOL = 1e-6, 1e-5
 SHARE = 100 * TOL
@@ -118,10 +118,22 @@ EDGES = [
         lambda e: {"X": [1e6 + 2 - e, 1e6, -e]},
     ),
     (
-        "X is outside its set",
+        "X[1] is outside its set",
         SHARE * 18**0.5,
-        blocks(Free(3), within=Region(FrobeniusBall(0, [3, 3]), np.array([1, 2]))),
+        blocks(Free(1), Free(2), within=Region(FrobeniusBall(0, [3, 3]), np.array([1, 2]))),
         lambda e: {"X": [1e9, 3 - e, 3]},
+    ),
+    (
+        "X[0] is outside its set",
+        0.01 * 0.5,
+        plane(within=Region(HalfPlane(), np.arange(2), 0.5)),
+        lambda e: {"X": [0.5 - e, 1e6]},
+    ),
+    (
+        "X[0] is outside its set",
+        SHARE * 1e3,
+        blocks(Free(1), within=FrobeniusBall(1e3)),
+        lambda e: {"X": [1e3 + e]},
     ),
     # The size of an entry of S is that of C plus that of the terms taken from it.
     (
@@ -181,24 +193,24 @@ EDGES = [
         nearest([3, 0], A=[[1, 0]], b=[3]),
         lambda e: {"X": [3 + e, 0]},
     ),
-    # Where no constraint has a constant, the objective gives X its size: ‖G‖, or ‖C‖ / curvature.
+    # Where no constraint has a constant, the objective gives X its size: G, or ‖C‖ / curvature.
     (
         "equality 0 is violated",
-        SHARE * 2e-9 * 5,
+        SHARE * 6e-9,
         nearest([3, 4], Nonnegative, **SHORT_ROW),
         lambda e: {"X": [3 + 1e9 * e, 3]},
     ),
     (
         "the bound on X[0][1] is violated",
-        SHARE * 5e-9,
+        SHARE * 4e-9,
         nearest([3e-9, -4e-9], box=above(0, 0)),
         lambda e: {"X": [3e-9, -e]},
     ),
     (
         "equality 0 is violated",
-        SHARE * 2e-9 * 2.5,
+        SHARE * 2.5e-9,
         plane([-3, -4], **SHORT_ROW, Q=2 * EYE),
-        lambda e: {"X": [1.75 + 1e9 * e, 1.75]},
+        lambda e: {"X": [1e9 * e, 0]},
     ),
     (
         "equality 0 is violated",

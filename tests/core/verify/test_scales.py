@@ -9,7 +9,7 @@ from conesplit.algebra.regions import Region
 from conesplit.algebra.space import Space
 from conesplit.verify.scales import Constraints, entry_sizes, own_sizes
 from conesplit_plugins.sets import FrobeniusBall
-from core.verify.points import EYE, INF, above, at, below, close, plane
+from core.verify.points import EYE, INF, HalfPlane, above, at, below, close, plane
 
 
 def primal(X, *cones, **more):
@@ -200,3 +200,59 @@ def test_dual_floors_are_completed_in_a_PSD_block_before_they_spread():
 @pytest.mark.parametrize(("largest", "margin"), [(1.01, INF), (0.99, 1e-13)])
 def test_a_cost_is_stray_only_beside_the_largest(largest, margin):
     assert dual([largest, 1e-13], Nonnegative(2), Z=[0, 9]).margins == close([largest, margin])
+
+
+@pytest.mark.parametrize(
+    ("guess", "variables"),
+    [([-4, 3e-9, 0], [4, 3e-9, 3e-9]), ([-4, 3e-10, 0], [4, 4, 4]), ([0, 0, 5], [5, 5, 5])],
+)
+def test_a_guess_sizes_the_variables_that_nothing_reaches(guess, variables):
+    constraints = Constraints(Problem([Free(3)], np.zeros(3)))
+    assert constraints.primal_scales(np.zeros(3), np.array(guess)).variables == close(variables)
+    assert constraints.primal_scales(np.ones(3), np.zeros(3)) is None
+
+
+def test_a_guess_yields_to_a_constant_and_spreads_like_one():
+    problem = Problem([Free(3)], np.zeros(3), [[1, 0, 0], [0, 2, 8]], [3, 0])
+    scales = Constraints(problem).primal_scales(np.zeros(3), np.array([100.0, 6, 0]))
+    assert (scales.constraints, scales.variables) == (close([3, 12]), close([3, 6, 1.5]))
+
+
+@pytest.mark.parametrize(("x", "size"), [(0, 0.5), (2, 2.5)])
+def test_a_set_s_distance_from_zero_is_a_constant(x, size):
+    scales = primal([x, 0], within=Region(HalfPlane(), np.arange(2), 0.5))
+    assert scales.variables == close([size, 0.5])
+
+
+def passed_on(least, b=0, form=np.asarray):
+    """The margins of P − S = I/2 and of 2 P₀₀ + 3 P₁₁ + 5 z = b, at S = diag(100, least)."""
+    A = np.block([[np.eye(3), -np.eye(3), np.zeros((3, 1))], [2, 0, 3, 0, 0, 0, 5]])
+    X = [100.5, 0, 0.5 + least, 100, 0, least, 4]
+    return primal(X, Free(3), PSD(2), Free(1), A=form(A), b=[0.5, 0, 0.5, b]).margins
+
+
+@pytest.mark.parametrize(("least", "gap"), [(0.2, 0.7), (-0.2, 0.5), (0.49, 0.99), (0.5, None)])
+def test_a_tight_matrix_inequality_passes_its_margin_on(least, gap):
+    """It is tight under 1% of its size. The row gets that share of its terms which P's have."""
+    of_P = 2 * 100.5 + 3 * (0.5 + least)
+    margin = 5 * gap * (5 * gap + of_P + 20) / (5 * gap + of_P) if gap else INF
+    assert passed_on(least) == close([0.5, 0.5, 0.5, margin])
+    assert passed_on(least, b=50)[3] == (50 if gap else INF)
+
+
+def test_rows_without_entries_pass_on_an_estimate():
+    assert passed_on(0.2, form=aslinearoperator) == close(passed_on(0.2), 0.8)
+
+
+def test_a_set_passes_its_margin_on():
+    within = Region(HalfPlane(), np.arange(2), 0.5)
+    scales = primal([0.25, 0, 100], PSD(2), A=[[2, 0, 0]], b=[0], within=within)
+    assert scales.margins == close([2 * 0.75])
+
+
+@pytest.mark.parametrize(("cost", "margin"), [(0, 5 * 0.75), (50, 50)])
+def test_the_dual_passes_its_margins_on_likewise(cost, margin):
+    """S = diag(100, 1/4) has the margin 1/2, and its multipliers meet in a free variable."""
+    A = [[-1, 0, 0, 2], [0, 0, -1, 3]]
+    scales = dual([-0.5, 0, -0.5, cost], PSD(2), Free(1), A=A, y=[100.5, 0.5], Z=[0, 0, -0.25, 0])
+    assert scales.margins == close([0.5, 0.5, 0.5, margin])

@@ -26,11 +26,11 @@ class Spy:
         return r / [4, 0.25], 0.0
 
 
-SPY = Spy()
+FREE, SPY = [Free(3)], Spy()
 REGISTRY = Registry([SPY])
 
 
-def built(name, cones=(Free(3),), options=(), registry=None, **more):
+def built(name, cones=FREE, options=(), registry=None, **more):
     context = Context(
         Problem(cones, np.ones(3), **more), **{"registry": registry} if registry else {}
     )
