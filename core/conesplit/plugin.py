@@ -24,6 +24,7 @@ from conesplit.engine.answer import snapshot
 from conesplit.engine.context import Context
 from conesplit.engine.contracts import needs
 from conesplit.engine.protocols import Command, Format, ProblemClass, Reduction, Step
+from conesplit.engine.record import Measured
 from conesplit.engine.run import Control, Run
 from conesplit.engine.state import State
 from conesplit.model.blocks import Block, ConicBlock, ProjectionBlock, RowsBlock
@@ -79,6 +80,7 @@ __all__ = [
     "LinearOperator",
     "LinearSolver",
     "MatrixOperator",
+    "Measured",
     "Objective",
     "ProblemClass",
     "ProjectionBlock",

@@ -6,7 +6,6 @@ of Q nor that of a variable can hide a fault.
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from conesplit.algebra.arrays import Array, Sparse, norm
 from conesplit.algebra.operators import MatrixOperator, Operator
@@ -55,6 +54,8 @@ def _evened(Q: Operator) -> Operator:
 
 def _band(Q: Sparse) -> Array | None:
     """The lower band of Q in an order that makes it narrow, as LAPACK stores it, if it is small."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
+
     order = reverse_cuthill_mckee(Q, symmetric_mode=True)
     lower = sparse.tril(Q[order][:, order], format="coo")
     depth = lower.row - lower.col

@@ -63,12 +63,14 @@ def explanation(
         findings.append(f"the gap is {residuals.gap:.1e}, and gap_tol is {standard.gap_tol:g}")
     else:
         findings.append("η is met, but it hides a part that is small beside the rest")
-    if math.isfinite(residuals.eta) and not standard.eta_alone:
+    if examined := math.isfinite(residuals.eta) and not standard.eta_alone:
         flaws = judge.flaws(answer.point, residuals, standard.tol, standard.gap_tol)
         found = sorted((flaw for flaw in flaws if flaw.excess > 1), reverse=True)
         if any(flaw.lasting for flaw in found):
             found, step = found[:1], "mend that block: see `conesplit.testing.check_block`"
         findings += map(str, found)
+    if status == "stalled" and residuals.eta > standard.tol and len(findings) == 1 and examined:
+        step = "every constraint holds at its own scale, so change the units or loosen tol"
     if isinstance(form, Problem):
         findings.append(_scaling(form))
     return [f"{status}: {reason}; {'; '.join(findings)}", f"next: {step}"]

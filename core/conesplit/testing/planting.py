@@ -158,6 +158,15 @@ def _within(rng: Generator, *, box: bool) -> Planted:
     return Planted(problem, problem.sets.joined(point, point.Z, W))
 
 
+def _no_interior(rng: Generator) -> Planted:
+    """A row that holds the first diagonal entry at zero, and with it a whole row of X."""
+    cone = PSD(n := _order(rng))
+    M = cone.unpack(rng.standard_normal(cone.dimension))
+    M[0], M[:, 0] = -np.eye(n)[0], -np.eye(n)[0]
+    A = np.vstack([np.eye(1, cone.dimension), rng.standard_normal((3, cone.dimension))])
+    return _plant(rng, [cone], A, v=cone.pack(M))
+
+
 def _matrix_free(rng: Generator) -> Planted:
     planted = _plant(rng, [PSD(_order(rng))], 4, inequalities=2, box=True)
     problem = conic(planted.problem, "an operator")
@@ -226,6 +235,7 @@ PLANTERS: dict[str, Callable[[Generator], Planted]] = {
 OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "set": lambda rng: _within(rng, box=False),
     "set and bounds": lambda rng: _within(rng, box=True),
+    "no interior": _no_interior,
     "matrix-free": _matrix_free,
     "quadratic": lambda rng: _quadratic(rng, _plant(rng, _mixed(rng), 3, inequalities=3, box=True)),
     "matrix-free quadratic": lambda rng: _quadratic(rng, _badly_scaled(rng), entries=False),

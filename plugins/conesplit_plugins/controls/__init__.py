@@ -2,7 +2,7 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
-from conesplit_plugins.controls.hidden import HandOver, RoundingFloor
+from conesplit_plugins.controls.hand_over import HandOver
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.rays import Certificates
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
@@ -23,7 +23,6 @@ def conesplit_controls() -> Factories:
         "hand-over": HandOver,
         "initial-theta": InitialTheta,
         "limits": Limits,
-        "rounding-floor": RoundingFloor,
         "stall": Stall,
         "stop": Stop,
         "switch": Switch,

@@ -30,7 +30,7 @@ class BalancePenalty:
     Without a cost, zero multipliers are optimal and σ only sets their scale. They are then rescaled
     at the start to suit σ = `extreme`, which leaves the iterations as they were and the dual
     residual negligible. If b is zero and nothing is bounded, so is X, to suit σ = 1/`extreme`.
-    Since there is then nothing to balance, the first window lasts `patience` iterations.
+    Since there is then nothing to balance, the first window lasts `first_window` iterations.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class BalancePenalty:
         setback: float = 5.0,
         changes: int | None = None,
         extreme: float = 1e6,
-        patience: int = 100,
+        first_window: int = 100,
     ) -> None:
         require(extreme >= 1, "balance-penalty: extreme must be at least 1")
         require_penalty(context)
@@ -62,7 +62,7 @@ class BalancePenalty:
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback
         self.extreme, self._trivial = extreme, _trivial_side(context) if changes is None else 0
-        self.patience = patience
+        self.first_window = first_window
 
     def start(self, run: Run) -> None:
         self._least, state = math.inf, run.state
@@ -73,7 +73,7 @@ class BalancePenalty:
             state.set_penalty(sigma)
         self._open_window(run)
         if self._trivial:
-            self._due = run.iteration + max(self.window, self.patience)
+            self._due = run.iteration + max(self.window, self.first_window)
 
     def _open_window(self, run: Run) -> None:
         self._ratios: list[float] = []

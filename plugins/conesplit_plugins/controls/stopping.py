@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from conesplit.plugin import Context, Run, require
+from conesplit_plugins.controls.floor import RoundingFloor
 from conesplit_plugins.steps.multiplier import holds_X
 
 # How far one failed verification may discount the estimates that follow it.
@@ -97,12 +98,22 @@ class Stall:
     """Gives up a phase that diverges, or whose best residual stays above `gain` times its record.
 
     It waits `patience` iterations, or as long as the record took to reach if that is longer.
-    It warns of a phase whose steps never move X.
+    It does not wait if rounding sets a floor under η of `floor_margin` times the tolerance. It
+    warns of a phase whose steps never move X.
     """
 
-    def __init__(self, context: Context, *, patience: int = 5000, gain: float = 0.9) -> None:
+    def __init__(
+        self,
+        context: Context,
+        *,
+        patience: int = 5000,
+        gain: float = 0.9,
+        floor_margin: float = 10.0,
+    ) -> None:
         require(patience > 0 and 0 < gain <= 1, "stall: need patience > 0 and gain in (0, 1]")
+        require(floor_margin >= 1, "stall: floor_margin must be at least 1")
         self.patience, self.gain = patience, gain
+        self._floor = RoundingFloor(context, floor_margin) if context.holds(["conic"]) else None
 
     def start(self, run: Run) -> None:
         self._record, self._since = math.inf, run.iteration
@@ -126,6 +137,8 @@ class Stall:
             self._first_X = None
         now = run.latest
         if now is None or now.iteration != run.iteration:
+            return
+        if self._floor and self._floor.acts(run, now):
             return
         if now.merit < self.gain * self._record:
             self._record, self._since = now.merit, run.iteration

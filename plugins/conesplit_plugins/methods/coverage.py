@@ -18,7 +18,6 @@ _HARMLESS = {
     "interior-point-forecast",
     "limits",
     "progress",
-    "rounding-floor",
     "stall",
     "stop",
     "switch",

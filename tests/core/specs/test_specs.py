@@ -105,3 +105,16 @@ def test_a_spec_of_the_user_is_read_anew_where_an_installed_one_is_kept(tmp_path
         for method in path, str(path):
             assert load_spec(method).phases[0].steps[0].options["tau"] == tau
     assert load_spec("auto") is load_spec("auto")
+
+
+@pytest.mark.parametrize(
+    ("method", "key", "value"),
+    [
+        ("admm3c", "patience", 9),
+        ("auto", "excess", 4.0),
+        ("admm3c", "controls.7.window", 5),
+        ("admm3c", "reductions.6.alpha", 2.0),
+    ],
+)
+def test_a_later_component_leaves_a_released_key_its_meaning(method, key, value):
+    assert conesplit.load_spec(method, {key: value}) != conesplit.load_spec(method)

@@ -1,39 +1,10 @@
-"""Acting when η and the constraints' own scales disagree, in one direction or the other."""
+"""Recognising an η that rounding alone keeps above the tolerance."""
 
 import numpy as np
 
-from conesplit.plugin import Context, Iterate, Run, norm, require, term_sizes
-from conesplit_plugins.controls.switch import require_phase
+from conesplit.plugin import Context, Iterate, Measured, Run, norm, term_sizes
 
 _EPSILON = float(np.finfo(float).eps)
-
-
-class HandOver:
-    """Goes to phase `to` when η is met but a constraint fails at its own scale.
-
-    That is at once if it fails by more than the factor `excess`, and else after `patience` more
-    iterations, if that is given. It happens once in a solve.
-    """
-
-    def __init__(
-        self, context: Context, *, to: str, excess: float = 100.0, patience: int | None = None
-    ) -> None:
-        require_phase(context, to)
-        require(excess >= 1, "hand-over: excess must be at least 1")
-        self.to, self.excess, self.patience, self._done = to, excess, patience, False
-
-    def start(self, run: Run) -> None:
-        self._since: int | None = None
-
-    def observe(self, run: Run) -> None:
-        flawed = run.flawed
-        if self._done or not flawed or flawed.iteration <= run.entered or self.to not in run.phases:
-            return
-        self._since = self._since or run.iteration
-        late = self.patience is not None and run.iteration - self._since >= self.patience
-        if late or flawed.merit > self.excess:
-            self._done = True
-            run.switch(self.to, f"η is met, but {flawed.flaw}")
 
 
 class RoundingFloor:
@@ -44,25 +15,18 @@ class RoundingFloor:
     time, only the phase is given up, since another may find a smaller solution.
     """
 
-    def __init__(self, context: Context, *, margin: float = 10.0) -> None:
-        require(margin >= 1, "rounding-floor: margin must be at least 1")
-        self._problem, self._least, self._met = (
-            context.problem,
-            margin * context.settings.tol,
-            False,
-        )
+    def __init__(self, context: Context, margin: float) -> None:
+        self._problem, self._least = context.problem, margin * context.settings.tol
+        self._met = False
 
-    def start(self, run: Run) -> None:
-        pass
-
-    def observe(self, run: Run) -> None:
-        now, tol = run.latest, run.settings.tol
-        if now is None or now.iteration != run.iteration or not now.residuals.gap <= tol:
-            return
+    def acts(self, run: Run, now: Measured) -> bool:
+        """End the phase or the run if the latest point is at such a floor."""
+        if not now.residuals.gap <= (tol := run.settings.tol):
+            return False
         failing = [name for name, value in now.residuals.terms.items() if value > tol]
         floors = {name: self._floor(name, now.point) for name in failing}
         if not floors or min(floors.values()) < self._least or run.own_scale_excess(now) > 1:
-            return
+            return False
         name = max(floors, key=floors.__getitem__)
         reason = (
             f"rounding alone keeps η's {name.replace('_', ' ')} term near {floors[name]:.0e} or "
@@ -76,6 +40,7 @@ class RoundingFloor:
         else:
             run.give_up(reason)
         self._met = True
+        return True
 
     def _floor(self, name: str, point: Iterate) -> float:
         problem, X = self._problem, point.X
