@@ -256,3 +256,11 @@ def test_the_dual_passes_its_margins_on_likewise(cost, margin):
     A = [[-1, 0, 0, 2], [0, 0, -1, 3]]
     scales = dual([-0.5, 0, -0.5, cost], PSD(2), Free(1), A=A, y=[100.5, 0.5], Z=[0, 0, -0.25, 0])
     assert scales.margins == close([0.5, 0.5, 0.5, margin])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("other", "size"), [(100, 0.36), (0.5, 6), (0, 6)])
+def test_a_huge_diagonal_entry_does_not_make_the_opposite_one_pass_for_zero(order, other, size):
+    x, expected = [0, 0, other][::order], [size, 6, max(other, 6)][::order]
+    assert primal(x, PSD(2), A=[[0, 1, 0]], b=[6]).variables == close(expected)
+    assert dual([0, 6, 0], PSD(2), Z=x).constraints == close(expected)
