@@ -96,6 +96,7 @@ def test_the_margin_covers_every_sum_in_the_bound():
         (20 / 2, {"box": above(5, 0)}, {"Z": [2, 0]}),
         (20 / 2, {"within": FrobeniusBall(1)}, {"Z": [-2, 0]}),
         (-1 + 25 / 2 - 4 / 2, {"A": [[1, 0]], "b": [1]}, {"y": [-1], "S": [9, 9]}),
+        (8.25, {"A_ineq": [[1, 0]], "limits": above(0), "g": [4]}, {"y_ineq": [0.5]}),
         (16 / 2, {"box": above(1, 0)}, {"Z": [-2, 0]}),
         (20 / 2 + 9 / 2, {"A_ineq": [[1, 0]], "limits": Box([0], [1]), "g": [4]}, {"y_ineq": [-2]}),
     ],

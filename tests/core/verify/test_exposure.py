@@ -160,7 +160,7 @@ LIMITS = {
     ),
     "no entry is lost in its radius": (
         SecondOrder(3),
-        lambda k: ([5, 5 * (1 - 2e-6 / k) ** 0.5, 5 * (2e-6 / k) ** 0.5], None),
+        lambda k: ([5, 5 * (2e-6 / k) ** 0.5, 5 * (1 - 2e-6 / k) ** 0.5], None),
     ),
 }
 
@@ -175,3 +175,10 @@ def test_a_doubt_arises_at_the_stated_limit(name):
 def test_a_pivot_that_has_lost_digits_is_passed_over():
     assert list(face([PSD(2)], packed(1, 2, 4), [1.0, 0, 8.1])[0]) == [1, 1, 0]
     assert list(face([PSD(2)], packed(1, 2, 4), [1.0, 0, 8.0])[0]) == [0, 1, 1]
+
+
+@pytest.mark.parametrize(("e", "clear"), [(0, True), (1e-9, False), (1e-5, True)])
+def test_an_entry_of_the_face_s_basis_is_a_sum_too(e, clear):
+    """The null vector is (−e/10, −1, 1)."""
+    F = np.array([[10, 1, 1 + e], [0, 1, 1]])
+    assert (face([PSD(3)], PSD(3).pack(F.T @ F)) is not Doubt) == clear

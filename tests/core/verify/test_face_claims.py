@@ -195,3 +195,7 @@ def test_the_links_of_a_chain_share_the_slack():
     assert lifted(face, point, 1.5e-3).y == close([0, -1e3 * ROOT2])
     assert lifted(face, point, 1.3e-3).y == close([0, -1e4 * ROOT2])
     assert lifted(face, at(whole, S=ROOT2 * X02), 0.75e-3).y == close([-1e3 * ROOT2, 0])
+
+
+def test_a_negative_pivot_that_underflows_is_not_taken_for_zero():
+    assert cut(Problem([PSD(2)], [0, 0, 0], [[1, 1e-130, 0]], [0]), [-1e-100]) is None

@@ -126,8 +126,8 @@ EDGES = [
     (
         "X[0] is outside its set",
         0.01 * 0.5,
-        plane(within=Region(HalfPlane(), np.arange(2), 0.5)),
-        lambda e: {"X": [0.5 - e, 1e6]},
+        blocks(Free(3), within=Region(HalfPlane(), np.arange(2), 0.5)),
+        lambda e: {"X": [0.5 - e, 1e6, 0]},
     ),
     (
         "X[0] is outside its set",
@@ -180,12 +180,18 @@ EDGES = [
         blocks(Nonnegative(2), C=[-2, 0], Q=np.diag([0.5, 2])),
         lambda e: {"X": [2, 0], "S": [1e9, -e]},
     ),
-    # The sum of |C| × |X| is 2 × 3 + 5 × 1, and the least floor is 5 × (1 + 1).
+    (
+        WHOLE,
+        TOL * (1 + 5),
+        blocks(Nonnegative(2), A=[[1, 0]], b=[1.5], Q=np.diag([1, 4 / 3])),
+        lambda e: {"X": [1.5, 0], "S": [0, -e]},
+    ),
+    # The sum of |C| × |X| is 2 × 3 + 0.5 × 1, and the least floor is 0.5 × (1 + 1).
     (
         GAP,
-        GAP_TOL * (11 + 10),
-        blocks(Nonnegative(3), C=[2, 5, 0], A=np.eye(3)[:2], b=[3, 1]),
-        lambda e: {"X": [3, 1, 0], "y": [2, 5 - e]},
+        GAP_TOL * (6.5 + 1),
+        blocks(Nonnegative(3), C=[2, 0.5, 0], A=np.eye(3)[:2], b=[3, 1]),
+        lambda e: {"X": [3, 1, 0], "y": [2, 0.5 - e]},
     ),
     (
         "equality 0 is violated",
@@ -293,6 +299,13 @@ def test_each_term_of_the_gap_of_least_squares(gap, objective, more, parts):
     found = flaws(problem, at(problem, **parts))[-1]
     assert (found.what, found.violation) == (GAP, close(gap))
     assert found.allowance == close(2 * GAP_TOL * (objective + 8), 1e-6)
+
+
+def test_the_gap_of_least_squares_moves_S_into_the_dual_cone_in_the_units_of_X():
+    problem = Problem([PSD(2), Free(1)], G=[1, 0, 1e6, 0], g=[])
+    point = at(problem, X=[1, 0, 1e6, 1], S=[*packed(1e6, 2000, 1), 1e5])
+    S = np.array([*packed(1.5e6, 1500, 1.5), 0])
+    assert flaws(problem, point)[-1].violation == close(3e6 + (S @ S + 1) / 2)
 
 
 @pytest.mark.parametrize(("large", "least"), [(4, TOL * 6), (1e12, 1e-14 * 1e12)])

@@ -39,7 +39,7 @@ LEAST_SQUARES = [
         {"X": [6, 5], "y_ineq": [1, 2]},
     ),
     ("set", 3, 5, nearest([3, 4], within=FrobeniusBall(2)), {"X": [3, 4]}),
-    ("set", 2, 5, nearest([3, 6], within=FrobeniusBall(10)), {"X": [3, 4], "Z": [0, -2]}),
+    ("set", 2, 3, nearest([6, 8], within=FrobeniusBall(5)), {"X": [1.8, 2.4], "Z": [-4.2, -5.6]}),
 ]
 
 
@@ -68,7 +68,7 @@ def test_the_point_of_least_squares_is_the_one_that_its_multipliers_define():
     point = at(problem, X=[9, 0], y=[2], Z=[4, 0])
     settled = judge_of(problem).settled(point)
     assert (list(settled.X), list(settled.y)) == ([7, 0], [2])
-    assert kkt_residuals(problem, point).terms["cone"] == close(2 / 8)
+    assert judge_of(problem).residuals(point).terms["cone"] == close(2 / 8)
     assert kkt_residuals(problem, point, exact=False).terms["cone"] == 0
 
 
@@ -135,6 +135,9 @@ def test_a_gradient_is_forgiven_the_rounding_of_its_terms():
         assert kkt_residuals(problem, at(problem, X=[1], y=[0.99 * sign * known])).dual == 0
         found = kkt_residuals(problem, at(problem, X=[1], y=[sign])).dual
         assert found == close((1 - known) / (1 + known))
+    residuals = kkt_residuals(problem, at(problem, X=[1], y=[0.125], S=[1], Z=[-1]))
+    assert (residuals.dual, residuals.objective) == (0, -(2**39))
+    assert residuals.gap == close(0.125 / 2**40)
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,13 @@ LIMITS = {
         ),
     ),
     "beside a bound": (1 / 2e-8, lambda e: contradiction(box=above(1 + 1 / e, 0))),
+    "beside a limit and a bound": (
+        1 / 2e-8,
+        lambda e: {
+            "problem": plane(A_ineq=[[1, 0]], limits=below(1), box=above(1 + 1 / e, 0)),
+            "y_ineq": [-1],
+        },
+    ),
     "beside a set": (
         1 / 2e-8,
         lambda e: contradiction(within=FrobeniusBall(1, [2 + 1 / e, 0])) | {"Z": [1, 0]},
@@ -141,22 +148,24 @@ LIMITS = {
             "variables": {"within": np.ones(1)},
         },
     ),
-    # y weighs 1 + 2e in all, is not exact, and a row keeps X at least 1 from zero.
+    # y weighs 1 + 2e in all, is not exact, and a row keeps X at least 5 from zero.
     "the dual objective beside the ray": (
         0.5e10,
         lambda e: {
             "problem": feasibility(
-                Nonnegative(3), [[1, 0, 0], [0, e, 1], [0, e, 1 + 1e-10]], [-1, 0, 0]
+                Nonnegative(3), [[1, 0, 0], [0, e, 1], [0, e, 1 + 1e-10]], [-5, 0, 0]
             ),
             "y": [-1, -1, 1],
         },
     ),
-    # S = (1, −e) is within 10⁻⁸ of its terms, and X is at least 5 from zero.
+    # S = (1, −e) is within 10⁻⁸ of its terms, and the rows in use keep X at least 0.1 from zero.
     "S outside its cone, in norm": (
         1e-8,
         lambda e: {
-            "problem": feasibility(Nonnegative(2), [[1, 0], [0, 9], [0, 9 + e]], [-5, 0, 0]),
-            "y": [-1, -1, 1],
+            "problem": feasibility(
+                Nonnegative(2), [[2, 0], [0, 9], [0, 9 + e], [0, 1]], [-0.2, 0, 0, 1e6]
+            ),
+            "y": [-0.5, -1, 1, 0],
         },
     ),
     "the same, with the size from a limit": (
@@ -197,14 +206,26 @@ LIMITS = {
             "y": [-1],
         },
     ),
+    "an entry of S beside Z": (
+        2e-8,
+        lambda e: {
+            "problem": feasibility(Nonnegative(2), [[1, -1e-6]], [-1], box=below(INF, 0)),
+            "y": [-1],
+            "Z": [0, -1e-6 * (1 - e)],
+        },
+    ),
+    "a free entry of S": (
+        2e-8,
+        lambda e: {
+            "problem": plane([0, 0], [[1, 1e-6], [1, 1e-6 * (1 - e)]], [1, 2]),
+            "y": [-1, 1],
+        },
+    ),
     "a second-order block of S beside its largest term": (
         2**0.5 * 1e-8,
         lambda e: {
             "problem": Problem(
-                [Nonnegative(1), SecondOrder(3)],
-                [0] * 4,
-                [[1, 5e-6 * (1 - e), 3e-6, 4e-6]],
-                [-1],
+                [SecondOrder(3)] * 2, [0] * 6, [[1, 0, 0, 5e-6 * (1 - e), 3e-6, 4e-6]], [-1]
             ),
             "y": [-1],
         },
@@ -214,7 +235,9 @@ LIMITS = {
         2e-12,
         lambda e: {
             "problem": feasibility(
-                Nonnegative(3), [[1, 0, 0], [1 + e, 0, 1e-13], [0, 0, 1]], [1, 2, 1e12]
+                Nonnegative(3),
+                [[1e6, 0, 0], [1e6 * (1 + e), 0, 1e-7], [0, 0, 1e6]],
+                [1e6, 2e6, 1e18],
             ),
             "y": [-1, 1, -1e-13],
         },
@@ -313,3 +336,35 @@ def test_a_ray_must_be_inside_an_exponential_cone_entry_by_entry(dual, x):
     assert proves(math.exp(-x) * (1 - 0.5e-8 if x == 1 else 1 + 1e-5))
     assert not proves(math.exp(-x) * (1 - 1e-5))
     assert not proves(0)
+
+
+def test_each_exponential_block_is_judged_at_its_own_size():
+    """The first block of S is on the flat face of the dual cone, and the second is tiny."""
+
+    def proves(z):
+        row = [0, 0, 1, -1e-30, 0, 1e-30 * z]
+        return certified(Problem([Exponential()] * 2, [0] * 6, [row], [-1]), y=[-1])
+
+    assert proves(0.37)
+    assert not proves(0.36)
+
+
+def test_the_size_of_a_ray_excuses_nothing():
+    problem = feasibility(Nonnegative(2), [[1, -1e-20]], [-1])
+    assert not certified(problem, y=[-1e-95])
+    assert certified(feasibility(Nonnegative(1), [[1]], [-1]), y=[-1e-200])
+
+
+def test_noise_that_spoils_the_dual_objective_is_cleared():
+    assert certified(feasibility(Nonnegative(2), EYE, [-1, 1e12]), y=[-1, -1e-11])
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_flatness_does_not_depend_on_the_units_of_Q(unit):
+    def proves(corner, x):
+        problem = plane([-1, -1], Q=unit * np.array([[1, -1], [-1, corner]]))
+        return certified(problem, X=[1, x])
+
+    assert proves(1, 1 + 1.9e-8)
+    assert not proves(1, 1 + 2.1e-8)
+    assert not proves(1 + 1e-14, 1)

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from conesplit import PSD, Box, Free, Nonnegative, Problem
+from conesplit.algebra.operators import as_operator
 from conesplit.algebra.regions import Region
 from conesplit.algebra.space import Space
+from conesplit.verify.margins import room, set_margins
 from conesplit.verify.scales import Constraints, entry_sizes, own_sizes
 from conesplit_plugins.sets import FrobeniusBall
 from core.verify.points import EYE, INF, HalfPlane, above, at, below, close, plane
@@ -43,6 +46,7 @@ def test_an_entry_of_a_PSD_block_is_as_large_as_its_diagonal_allows():
         ([1 + 2, 9 + 8], [3, 17], [2, 8], {"A_ineq": EYE, "limits": Box([1, 1], [9, 9])}),
         ([9 + 8, 1 + 2], [17, 3], [-8, -2], {"box": Box([-9, -9], [-1, -1])}),
         ([3 + 2, 7 + 1], [5, 8], [2, 1], {"A": [[1, 0]], "b": [3], "box": below(INF, 7)}),
+        ([0.5, 7], [0.5, 0.5], [0, 0], {"A": [[1, 0]], "b": [0.5], "box": below(7, INF)}),
         # A constraint without a constant is its least term, or its actual terms if they are more.
         ([3, 6], [3, 1.2], [0, 0], {"A": [[1, 0], [2, 5]], "b": [3, 0]}),
         ([3, 50], [3, 10], [0, 10], {"A": [[1, 0], [2, 5]], "b": [3, 0]}),
@@ -146,6 +150,10 @@ def test_a_constant_is_stray_only_beside_both_its_terms_and_the_largest(row, lar
         # The constant of a matrix inequality is a margin for all its entries.
         ([PSD(2)], np.diag([1, 2, 4]), [3, 0, 8], [3, 6, 12]),
         ([PSD(2), PSD(2)], np.eye(6), [0.5, 0, 0, 0, 7, 0], [0.5] * 3 + [INF] * 3),
+        # An entry that two rows hold is a slack only if both its diagonal entries are.
+        ([PSD(2)], np.eye(3)[[0, 2, 1, 1]], [3, 0, 0, 0], [3, 3, 3, 3]),
+        ([PSD(2)], np.eye(3)[[0, 1, 2, 2]], [3, 0, 0, 0], [3, 3, INF, INF]),
+        ([PSD(2)], np.eye(3)[[0, 1, 1, 2, 2]], [3, 0, 0, 0, 0], [3] + [INF] * 4),
         ([PSD(3)], np.eye(6), [3, 0, 0, 0, 0, 0], [INF] * 6),
         ([PSD(3)], np.eye(6), [3, 0, 0, 0, 0, 1], [3] * 6),
     ],
@@ -264,3 +272,40 @@ def test_a_huge_diagonal_entry_does_not_make_the_opposite_one_pass_for_zero(orde
     x, expected = [0, 0, other][::order], [size, 6, max(other, 6)][::order]
     assert primal(x, PSD(2), A=[[0, 1, 0]], b=[6]).variables == close(expected)
     assert dual([0, 6, 0], PSD(2), Z=x).constraints == close(expected)
+
+
+@pytest.mark.parametrize(("least", "passed"), [(0.2, True), (0.5, False)])
+def test_each_block_is_tight_or_not_beside_its_own_size(least, passed):
+    """S = p − ½ is tight as before. T = q − ½ is large and far from tight, and bounds pass none."""
+    A = np.zeros((3, 8))
+    A[0, [0, 6]] = A[1, [3, 7]] = -1, 1
+    A[2, 6], X = 1, [least, 0, 100, 1e4, 0, 1e4, 0.5 + least, 1e4]
+    more = {"A": A, "b": [0.5, 0.5, 0], "box": above(*[-INF] * 7, 0)}
+    margins = primal(X, PSD(2), PSD(2), Free(2), **more).margins
+    assert margins == close([0.5, 0.5, 0.7 if passed else INF, INF])
+
+
+def test_a_nonnegative_slack_passes_no_margin_on():
+    rows = {"A": [[1, -1, 0], [1, 0, 0]], "b": [0.5, 0]}
+    assert primal([0.5, 0, 1e3], Free(1), Nonnegative(2), **rows).margins == close([0.5, INF])
+
+
+def test_a_set_has_a_reach_and_a_margin_in_each_block():
+    cones, within = [Free(2), Free(2)], FrobeniusBall(0, [3, 1, 0.5, 0.25])
+    assert primal([0.1] * 4, *cones, within=within).variables == close([3, 3, 0.5, 0.5])
+    problem = Problem(cones, np.zeros(4), within=Region(within, np.arange(4)))
+    assert set_margins(problem) == close([3, 3, 0.5, 0.5])
+
+
+def test_the_room_that_a_row_leaves():
+    assert room(as_operator(np.array([[-2.0, 5]])), np.array([6.0, 20])) == close([3])
+    entries = np.append(np.full(200, 2e-3), [2e-15, 2e-17])
+    estimates = room(as_operator(aslinearoperator(sparse.diags_array(entries))), np.full(202, 6.0))
+    assert np.median(estimates) == close(3e3, 0.15)
+    assert list(np.isinf(estimates[-2:])) == [False, True]
+
+
+def test_rows_without_entries_give_a_small_variable_an_estimated_size():
+    scales = primal([3, 0], A=aslinearoperator(np.diag([1, 1e6])), b=[300, 1])
+    assert scales.variables[0] == 3
+    assert scales.variables[1] == close(1e-6, 0.6)

@@ -9,8 +9,10 @@ import pytest
 from conesplit import Nonnegative, Problem
 from conesplit.model.iterate import Residuals
 from conesplit.model.original import Original
+from conesplit.model.structure import Structure
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.flaws import Flaw
+from conesplit.verify.judge import judge_of
 from conesplit.verify.standard import Standard
 from core.verify.points import at, close
 
@@ -128,3 +130,9 @@ def test_a_dual_relaxation_bounds_by_X_and_rounds_S_in_the_other_sense(maximise,
     problem = Problem([Nonnegative(1)], [1], instance=Guess(True, dual=True), maximise=maximise)
     point, other = at(problem, X=[3], S=[cost]), at(problem, X=[5])
     assert appraise(problem, point, [other], None, 1e-6) == Appraisal(bound, [cost], cost, True)
+
+
+@pytest.mark.parametrize(("tol", "proven"), [(0.26, True), (0.24, False)])
+def test_a_judge_appraises_at_the_tolerance_that_it_is_given(tol, proven):
+    problem = Problem([Nonnegative(1)], [1], [[1]], [3], instance=Guess(), structure=Structure(3))
+    assert judge_of(problem).appraise(at(problem, X=[4], y=[1]), [], tol).proven_optimal == proven
