@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from conesplit import PSD, Free, Hermitian, Nonnegative, SecondOrder, Space
-from conesplit.verify import sums
+from conesplit.verify import exposure, sums
 from conesplit.verify.exposure import exposed, heads
 from conesplit.verify.sums import Doubt, cleared, collected, product
 from core.verify.points import close, packed
@@ -182,3 +182,8 @@ def test_an_entry_of_the_face_s_basis_is_a_sum_too(e, clear):
     """The null vector is (−e/10, −1, 1)."""
     F = np.array([[10, 1, 1 + e], [0, 1, 1]])
     assert (face([PSD(3)], PSD(3).pack(F.T @ F)) is not Doubt) == clear
+
+
+def test_a_face_with_a_dense_basis_is_not_formed():
+    V = sparse.csr_array((np.arange(32 * 32) <= 1000).reshape(32, 32) * 1.0)
+    assert outcome(exposure._congruence, PSD(32), V) is Doubt

@@ -198,4 +198,4 @@ def test_the_links_of_a_chain_share_the_slack():
 
 
 def test_a_negative_pivot_that_underflows_is_not_taken_for_zero():
-    assert cut(Problem([PSD(2)], [0, 0, 0], [[1, 1e-130, 0]], [0]), [-1e-100]) is None
+    assert cut(Problem([PSD(2)], [0, 0, 0], [[1e-80, 1e-139, 0]], [0]), [-1e-139]) is None

@@ -309,3 +309,14 @@ def test_rows_without_entries_give_a_small_variable_an_estimated_size():
     scales = primal([3, 0], A=aslinearoperator(np.diag([1, 1e6])), b=[300, 1])
     assert scales.variables[0] == 3
     assert scales.variables[1] == close(1e-6, 0.6)
+
+
+def test_only_a_diagonal_entry_of_unknown_size_is_sized_by_the_opposite_one():
+    known = primal([0, 0, 100], PSD(2), A=np.eye(3)[:2], b=[2, 6])
+    assert known.variables == close([2, 6, 100])
+    unknown = primal([0, 0, 0.5], PSD(2), A=[[0, 1, 0]], b=[0.1])
+    assert unknown.variables == close([0.02, 0.1, 0.5])
+
+
+def test_no_constant_is_stray_only_because_all_are_small():
+    assert dual([0.25, 0.5e-13], Nonnegative(2), Z=[0, 9]).margins == close([0.25, 0.5e-13])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from conesplit import BlockProblem, Box, InputError, Nonnegative, Problem
-from conesplit.plugin import Context, Entry, State
+from conesplit.plugin import Context, Entry, Residuals, State
 from conesplit_plugins.blocks import LinearBlock
 
 
@@ -33,6 +33,23 @@ def test_the_side_that_zero_solves_is_rescaled(form, options, sigma, X, w):
     control = Context(form).build(Entry("control", "balance-penalty", options | {"extreme": 50}))
     control.start(SimpleNamespace(state=state, iteration=0, entered=0))
     assert (state.sigma, *state.X, *state.w["only"]) == pytest.approx((sigma, X, w))
+
+
+@pytest.mark.parametrize(("window", "patience", "first"), [(3, 7, 7), (5, 2, 5)])
+def test_with_nothing_to_balance_the_first_window_is_long(window, patience, first):
+    state = State({"only": LinearBlock(np.eye(1))}, np.zeros(1))
+    options, looks = {"window": window, "patience": patience}, []
+    control = Context(stated(0, 1)).build(Entry("control", "balance-penalty", options))
+
+    def measure():
+        looks.append(run.iteration)
+        return SimpleNamespace(residuals=Residuals({"primal": 1.0}, 0.0, 0.0, 0.0))
+
+    control.start(run := SimpleNamespace(state=state, iteration=4, entered=4, measure=measure))
+    while not looks:
+        run.iteration += 1
+        control.observe(run)
+    assert looks == [4 + first]
 
 
 @pytest.mark.parametrize(
