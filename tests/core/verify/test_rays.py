@@ -8,7 +8,7 @@ import pytest
 from conesplit import PSD, Box, Free, Nonnegative, Problem, SecondOrder
 from conesplit.algebra.regions import Region
 from conesplit.verify.judge import judge_of
-from conesplit_plugins.cones import Exponential
+from conesplit_plugins.cones import DualExponential, Exponential
 from conesplit_plugins.sets import FrobeniusBall
 from core.verify.points import EYE, INF, above, at, below, close, packed, plane
 
@@ -368,3 +368,9 @@ def test_flatness_does_not_depend_on_the_units_of_Q(unit):
     assert proves(1, 1 + 1.9e-8)
     assert not proves(1, 1 + 2.1e-8)
     assert not proves(1 + 1e-14, 1)
+
+
+@pytest.mark.parametrize("cone", [Exponential(), DualExponential()])
+def test_a_ray_may_lie_on_the_flat_face_of_either_exponential_cone(cone):
+    assert certified(feasibility(cone, [[0, 0, 1]], [-1]), y=[-1]).status == "infeasible"
+    assert certified(Problem([cone], [0, 0, -1]), X=[0, 0, 1]).status == "unbounded"
