@@ -35,10 +35,10 @@ def test_the_side_that_zero_solves_is_rescaled(form, options, sigma, X, w):
     assert (state.sigma, *state.X, *state.w["only"]) == pytest.approx((sigma, X, w))
 
 
-@pytest.mark.parametrize(("window", "patience", "first"), [(3, 7, 7), (5, 2, 5)])
-def test_with_nothing_to_balance_the_first_window_is_long(window, patience, first):
+@pytest.mark.parametrize(("window", "first_window", "first"), [(3, 7, 7), (5, 2, 5)])
+def test_with_nothing_to_balance_the_first_window_is_long(window, first_window, first):
     state = State({"only": LinearBlock(np.eye(1))}, np.zeros(1))
-    options, looks = {"window": window, "patience": patience}, []
+    options, looks = {"window": window, "first_window": first_window}, []
     control = Context(stated(0, 1)).build(Entry("control", "balance-penalty", options))
 
     def measure():
