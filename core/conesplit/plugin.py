@@ -51,6 +51,7 @@ from conesplit.verify.faces import VerifiedFace
 from conesplit.verify.judge import kkt_residuals
 from conesplit.verify.lifting import lifted, moved
 from conesplit.verify.scales import own_sizes
+from conesplit.verify.standard import is_solution
 
 __all__ = [
     "MOST_ENTRIES",
@@ -109,6 +110,7 @@ __all__ = [
     "hstack",
     "installed",
     "is_batched",
+    "is_solution",
     "is_spec_file",
     "is_standard",
     "kkt_residuals",

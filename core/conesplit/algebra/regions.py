@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from conesplit.algebra.arrays import Array
+from conesplit.algebra.arrays import Array, norm
 from conesplit.algebra.protocols import ConvexSet
 from conesplit.support.errors import InputError, require
 
@@ -38,6 +38,11 @@ class Region:
             p = self.nearest(x)
             require(p.shape == x.shape, f"the set's projection has shape {p.shape}, not {x.shape}")
             require(np.isfinite(p).all(), "the set's projection holds NaN or an infinity")
+            q = self.nearest(x * (x / np.abs(x).max()) ** 2)
+            require(
+                (x - p) @ (q - p) <= _AGREEMENT * norm(x) * (norm(p) + norm(q)),
+                "the set's project(x) must be the nearest point of the set, and a nearer was found",
+            )
             value, expected = -self.support(p - x), float((x - p) @ p)
             # Rounding may put x − p just outside the domain of an unbounded set's support function.
             require(

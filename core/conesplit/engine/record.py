@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable
 import attrs
 
 from conesplit.model.iterate import Iterate, Residuals
-from conesplit.model.objectives import Linear
 from conesplit.model.problem import Problem
 from conesplit.verify.certificates import Certificate
 from conesplit.verify.faces import VerifiedFace
 from conesplit.verify.flaws import Flaw
-from conesplit.verify.judge import FaceJudge, Judge
+from conesplit.verify.judge import Judge
 from conesplit.verify.lifting import plainest
 from conesplit.verify.standard import Standard
 
@@ -45,7 +44,7 @@ class Record:
         # The latest point whose only fault was a flaw.
         self.flawed: Measured | None = None
         # The judge on a face that is known to hold every feasible point.
-        self.face: FaceJudge | None = None
+        self.face: Judge | None = None
 
     def estimate(self, point: Iterate, iteration: int) -> Measured:
         """Without eigenvalues. A flaw that was found is taken to have fallen as fast as η since."""
@@ -96,8 +95,8 @@ class Record:
         face = VerifiedFace.of(problem, chain)
         if proof := face.refutation():
             self.certificate = plainest(face, proof)
-        elif face.chain and isinstance(problem.objective, Linear):
-            self.face = FaceJudge(problem, face)
+        elif face.chain:
+            self.face = self.judge.on(face)
 
     @property
     def claim(self) -> str | None:

@@ -127,6 +127,7 @@ class Problem(ConicForm):
         data = self.objective.data
         if G is None and g is None and "G" in data:
             return self
+        require(G is not None or self.Q is None, "a quadratic objective has no least-squares form")
         G = data.get("G", -self.C) if G is None else G
         g = data.get("g", np.zeros(self.A_ineq.shape[0])) if g is None else g
         return self.replace(objective=LeastSquares(G, g), maximise=False, offset=0.0)

@@ -64,6 +64,10 @@ class Judge(ABC):
         """The certificate that a ray amounts to, if any."""
         return None
 
+    def on(self, face: VerifiedFace) -> "Judge | None":
+        """The judge that may rely on a verified face, if there is one for this objective."""
+        return None
+
     def promise(self, residuals: Residuals) -> float:
         """A cheap guess at the valid bound that a point would give. Larger is tighter."""
         return -math.inf
@@ -132,6 +136,9 @@ class _LinearJudge(_ConicJudge):
 
     def bound(self, point: Iterate) -> float | None:
         return linear_bound(self.problem, point)
+
+    def on(self, face: VerifiedFace) -> Judge:
+        return FaceJudge(self.problem, face)
 
 
 @attrs.frozen

@@ -4,9 +4,10 @@ import math
 
 import attrs
 
+from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.verify.flaws import Flaw
-from conesplit.verify.judge import Judge
+from conesplit.verify.judge import Judge, judge_of
 
 # The unitless residual may be this many times the tolerance, so that it binds only on tiny data.
 _UNITLESS_SLACK = 100
@@ -44,3 +45,10 @@ class Standard:
         if self.eta_alone:
             return Flaw()
         return max(judge.flaws(point, residuals, self.tol, self.gap_tol), default=Flaw())
+
+
+def is_solution(form: Form, point: Iterate, tol: float, gap_tol: float) -> bool:
+    """Whether a point meets all that `solved` asks at these tolerances."""
+    standard, judge = Standard(tol, gap_tol), judge_of(form)
+    residuals = judge.residuals(point)
+    return standard.excess(residuals) <= 1 and standard.flaw(judge, point, residuals).excess <= 1

@@ -3,8 +3,7 @@
 import math
 import statistics
 
-from conesplit import Problem
-from conesplit.plugin import Array, Context, Linear, Residuals, Run, State, norm, require
+from conesplit.plugin import Array, Context, Residuals, Run, State, norm, require
 from conesplit_plugins.steps.multiplier import require_penalty
 
 _TINY = 1e-300
@@ -114,9 +113,9 @@ class BalancePenalty:
 
 def _trivial_side(context: Context) -> int:
     """1 if zero multipliers are optimal whenever there is a solution, −1 if X = 0 is, else 0."""
-    problem = context.form
-    if not (isinstance(problem, Problem) and isinstance(problem.objective, Linear)):
+    if not context.holds(["linear"]):
         return 0
+    problem = context.problem
     if not problem.C.any():
         return 1
     return 0 if problem.b.any() or problem.sets or problem.A_ineq.shape[0] else -1

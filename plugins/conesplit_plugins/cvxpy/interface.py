@@ -1,8 +1,10 @@
 """The class that CVXPY calls."""
 
+import math
 import time
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -20,7 +22,7 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from conesplit import InputError, Problem, Result, Solver
-from conesplit.plugin import Array
+from conesplit.plugin import Array, Context, is_solution
 from conesplit_plugins.cvxpy.diagnosis import diagnosis
 from conesplit_plugins.cvxpy.hints import refuse_foreign_options
 from conesplit_plugins.cvxpy.program import Program
@@ -35,7 +37,7 @@ _STATUSES = {
     "time_limit": settings.USER_LIMIT,
     "interrupted": settings.USER_LIMIT,
 }
-# A stalled run whose η and gap are within this factor of their tolerances is worth returning.
+# A stalled run is worth returning if it would be `solved` at tolerances this many times looser.
 _NEARLY = 100
 _SYMMETRIC = Zero, NonNeg, SOC, SvecPSD
 
@@ -54,12 +56,15 @@ class _Solve:
         # Factorisations cannot be pickled, so a copy of the model has None here, and starts cold.
         return type(None), ()
 
-    @property
+    @cached_property
     def status(self) -> str:
-        result, asked = self.result, self.solver.settings
-        nearly = result.eta <= _NEARLY * asked.tol and result.gap <= _NEARLY * asked.allowed_gap
-        stalled = settings.OPTIMAL_INACCURATE if nearly else settings.SOLVER_ERROR
-        return _STATUSES.get(result.status, stalled)
+        result, asked, problem = self.result, self.solver.settings, self.translation.problem
+        if result.status in _STATUSES:
+            return _STATUSES[result.status]
+        nearly = math.isfinite(result.eta) and is_solution(
+            problem, result.point(problem), _NEARLY * asked.tol, _NEARLY * asked.allowed_gap
+        )
+        return settings.OPTIMAL_INACCURATE if nearly else settings.SOLVER_ERROR
 
     def solver_for(self, problem: Problem, options: Mapping[str, Any]) -> Solver | None:
         """This solver, turned to a new problem, if its factorisations still serve."""
@@ -88,7 +93,7 @@ def _solve(
     try:
         result = solver.solve(last.start_for(problem) if last else None)
     except InputError:
-        if problem.Q is None:
+        if not Context(problem).holds(["quadratic"]):
             raise
         return _solve(data, options, last, takes_Q=False)  # as some methods do not
     if stated.is_dual and result.certificate:

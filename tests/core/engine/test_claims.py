@@ -166,3 +166,18 @@ def test_cvxpy_names_the_constraint_that_is_violated():
         )
     assert f"the one with id {hard.id} is violated" in str(caught[0].message)
     assert "next: raise max_iterations" in model.solver_stats.extra_stats["reason"]
+
+
+def test_cvxpy_does_not_call_a_stall_nearly_optimal_on_eta_alone():
+    P, A = cp.Variable((2, 2), symmetric=True), np.array([[0.5, 1], [0, -1]])
+    rows = [P >> 1e-9 * EYE, A.T @ P + P @ A << -1e-9 * EYE, P << 1e3 * EYE]
+    overrides = {"certificates.enabled": False, "faces.enabled": False}
+    with pytest.raises(cp.SolverError, match="η is met, but"):
+        cp.Problem(cp.Minimize(cp.trace(P)), rows).solve(
+            solver=ConeSplit("interior-point", overrides=overrides)
+        )
+
+
+def test_a_quadratic_objective_is_not_dropped_for_least_squares():
+    with pytest.raises(InputError, match="no least-squares form"):
+        sdp(EYE, Q=np.eye(4)).least_squares()

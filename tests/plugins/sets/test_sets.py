@@ -95,9 +95,18 @@ class Backwards(FrobeniusBall):
         return -super().support_function(z)
 
 
+class Radial:
+    def project(self, x):
+        return x / max(1.0, np.abs(x).sum())
+
+    def support_function(self, z):
+        return np.inf
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
+        (lambda: sdp(C, within=Radial()), "nearest point"),
         (lambda: sdp(C, within=Backwards()), "must be the largest"),
         (lambda: sdp(C, within=object()), "needs a method `project`"),
         (lambda: sdp(C, within=FrobeniusBall(1, np.triu(C))), "symmetric"),
