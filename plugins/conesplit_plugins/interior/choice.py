@@ -1,6 +1,7 @@
 """When the interior-point method is the better first choice, a later one, or none at all."""
 
 import math
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -65,13 +66,18 @@ class InteriorForecast(Forecast):
 
     def __init__(self, context: Context, *, to: str, trial: float = 0.5) -> None:
         super().__init__(context, to=to, cost=math.inf, trial=trial)
-        self._context, self._priced = context, False
+        self._context, self._due = context, float(_WARM)
+
+    @cached_property
+    def _iteration(self) -> float:
+        return _splitting_flops(self._context.problem, _WARM_GAIN) + _solving_flops(self._context)
 
     def observe(self, run: Run) -> None:
-        if not self._priced and run.iteration - run.entered >= _WARM and self.to in run.phases:
-            iteration = _splitting_flops(self._context.problem, _WARM_GAIN)
-            iteration += _solving_flops(self._context)
-            self.cost, self._priced = _total_flops(self._context, math.inf) / iteration, True
+        if (age := run.iteration - run.entered) >= self._due and self.to in run.phases:
+            # A price that could not be acted on before the next look is not worth working out.
+            most = 2 * age * self._iteration / self.trial if self.trial else math.inf
+            self.cost = _total_flops(self._context, most) / self._iteration
+            self._due = 2 * age if self.cost == math.inf else math.inf
         super().observe(run)
 
 
