@@ -38,7 +38,7 @@ TESTS = [
     "tests/plugins/steps",
 ]
 OPTIONS = [
-    *("-q", "-s", "--assert=plain", "-p", "no:cacheprovider", "-W", "ignore"),
+    *("-qq", "-s", "--assert=plain", "-p", "no:cacheprovider", "-W", "ignore"),
     *("-o", "tmp_path_retention_policy=failed"),
     # These are long solves.
     "--ignore=tests/core/verify/test_hidden_parts.py",

@@ -1,4 +1,4 @@
-"""Points and small problems written out by hand."""
+"""Points and small problems written out in full."""
 
 import math
 

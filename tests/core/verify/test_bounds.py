@@ -1,4 +1,4 @@
-"""Each kind of valid bound and each of its terms, worked out by hand."""
+"""Each kind of valid bound and each of its terms, with values derived from its definition."""
 
 import numpy as np
 import pytest

@@ -5,7 +5,7 @@ import pytest
 
 from conesplit import PSD, Box, Hermitian, Nonnegative, Problem
 from conesplit.verify.faces import Span, VerifiedFace
-from conesplit.verify.judge import FaceJudge
+from conesplit.verify.judge import FaceJudge, judge_of
 from conesplit.verify.lifting import lifted, moved, plainest
 from core.verify.points import INF, ROOT2, above, at, below, close, packed
 
@@ -106,6 +106,7 @@ def test_a_ray_on_the_face_ends_a_chain():
     proof = face.refutation(at(whole, y=[0, -5], Z=[0, 0, 5]))
     assert (list(proof.ray.y), list(proof.ray.Z)) == ([0, -0.5], [0, 0, 0.5])
     assert len(proof.chain) == 1
+    assert FaceJudge(whole, face).certify(at(whole, y=[0, -5], Z=[0, 0, 5])).status == "infeasible"
     assert face.refutation() is None
     assert face.refutation(at(whole, y=[0, 5])) is None
 
@@ -133,7 +134,7 @@ PINNED = Problem([PSD(2)], packed(0, 1, 2), [[4, 0, 0], [0, 0, 1]], [0, 3])
 
 
 def judged(**parts):
-    judge, point = FaceJudge(PINNED, cut(PINNED, [-1, 0])), at(PINNED, **parts)
+    judge, point = judge_of(PINNED).on(cut(PINNED, [-1, 0])), at(PINNED, **parts)
     return max(judge.flaws(point, judge.residuals(point), 1e-6, 1e-5))
 
 

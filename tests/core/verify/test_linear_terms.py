@@ -1,6 +1,6 @@
 """Each term of η and of the gap for a linear objective, at a point that violates it alone.
 
-The values are worked out by hand from the table in the manual, mostly with ‖(3, 4)‖ = 5.
+The values are derived from the table in the manual, mostly with ‖(3, 4)‖ = 5.
 """
 
 import math

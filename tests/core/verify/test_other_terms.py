@@ -38,6 +38,7 @@ LEAST_SQUARES = [
         nearest([5, 3], g=[7, 10], A_ineq=EYE, limits=above(0, 0)),
         {"X": [6, 5], "y_ineq": [1, 2]},
     ),
+    ("set", 2, 5, nearest([3, 6], within=FrobeniusBall(10)), {"X": [3, 4], "Z": [0, -2]}),
     ("set", 3, 5, nearest([3, 4], within=FrobeniusBall(2)), {"X": [3, 4]}),
     ("set", 2, 3, nearest([6, 8], within=FrobeniusBall(5)), {"X": [1.8, 2.4], "Z": [-4.2, -5.6]}),
 ]
@@ -138,6 +139,8 @@ def test_a_gradient_is_forgiven_the_rounding_of_its_terms():
     residuals = kkt_residuals(problem, at(problem, X=[1], y=[0.125], S=[1], Z=[-1]))
     assert (residuals.dual, residuals.objective) == (0, -(2**39))
     assert residuals.gap == close(0.125 / 2**40)
+    steeper = problem.replace(C=problem.C + 1)
+    assert kkt_residuals(steeper, at(steeper, X=[1], y=[0.875])).dual == 0
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Each rule for the size, the floor and the margin of a constraint, worked out by hand."""
+"""Each rule for the size, the floor and the margin of a constraint, on a small example."""
 
 import numpy as np
 import pytest

@@ -13,8 +13,8 @@ from conesplit.model.structure import Structure
 from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.flaws import Flaw
 from conesplit.verify.judge import judge_of
-from conesplit.verify.standard import Standard
-from core.verify.points import at, close
+from conesplit.verify.standard import Standard, is_solution
+from core.verify.points import EYE, at, close, plane
 
 
 def measured(eta=0.0, gap=0.0, unitless=0.0):
@@ -48,6 +48,29 @@ def test_the_worst_flaw_counts_unless_eta_alone_does():
     assert Standard(1e-6, 1e-5, eta_alone=True).flaw(judge, "point", "residuals") == Flaw()
     found = []
     assert Standard(1e-6, 1e-5).flaw(judge, "point", "residuals") == Flaw()
+
+
+@pytest.mark.parametrize(
+    ("X", "y", "tol", "gap_tol", "solved"),
+    [
+        # η is 1/4 exactly.
+        ([3, 1], [1, 0], 0.25, 1e-5, True),
+        ([3, 1], [1, 0], 0.24, 1e-5, False),
+        # The gap is 0.0001 / 7, and 0.0001 / 9 at its own scale.
+        ([3.0001, 0], [1, 0], 1e-3, 1.5e-5, True),
+        ([3.0001, 0], [1, 0], 1e-3, 1.4e-5, False),
+    ],
+)
+def test_a_solution_meets_both_tolerances(X, y, tol, gap_tol, solved):
+    problem = plane([1, 0], EYE, [3, 0])
+    assert is_solution(problem, at(problem, X=X, y=y), tol, gap_tol) == solved
+
+
+@pytest.mark.parametrize(("x", "solved"), [(1, True), (0.999, False)])
+def test_a_solution_has_no_flaw_that_the_norms_hide(x, solved):
+    """100 × tol is 1/2, so the row x = 3 may be off by half of 3 + x."""
+    problem = plane([0, 0], EYE, [1e9, 3])
+    assert is_solution(problem, at(problem, X=[1e9, x]), 0.005, 1e-5) == solved
 
 
 @attrs.frozen

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from papers.following import doubly_nonnegative, onto_psd
+from papers.following import CONE, doubly_nonnegative, onto_psd
 from staging import staged
 
 DATA, SIGMA = doubly_nonnegative(0, equalities=8, box=False), 3.0
-START = onto_psd(DATA.c) / 5
+START = CONE.pack(np.eye(CONE.size))
 
 
 def advanced(**options):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from conesplit import InclusionProblem
 from conesplit_plugins.steps.extragradient.framework import largest_step
 from conesplit_plugins.steps.multiplier import holds_X
 from papers.following import doubly_nonnegative
@@ -38,3 +39,13 @@ def test_a_random_step_in_the_only_block_is_exact_at_any_penalty():
 def test_the_largest_extragradient_step(products, expected):
     """It is the larger root of λ² ‖v‖² + 2λ⟨v, Δ⟩ + 0.64 ‖Δ‖², if there is one."""
     assert largest_step(np.array(products), 0.0, 0.6) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("lipschitz", "slope"), [((3, 0, 0), 3 * 4), ((0, 3, 0), 3 * 2), ((0, 0, 3), 3)]
+)
+def test_the_trial_step_of_an_inclusion_with_one_slope(lipschitz, slope):
+    """θ = 4 scales x by 2."""
+    problem = InclusionProblem((1, 1), (np.add, np.add), lipschitz, (np.multiply, np.multiply))
+    _, (step,), _ = staged(problem, "inclusion-extragradient")
+    assert step.trial_step(4.0) == pytest.approx(0.9 / slope)
