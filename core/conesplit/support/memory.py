@@ -51,22 +51,28 @@ _first_mapped = functools.cache(_mapped)
 
 
 def _cgroup_limits() -> Iterator[int]:
-    files: list[Path] = []
-    with suppress(OSError, ValueError):
-        files.extend(_cgroup_files())
-    for file in files:
+    for file in _known_cgroup_files(_PROCESS):
         with suppress(OSError, ValueError):  # A group without a limit has no file, or says "max".
             yield int(file.read_text())
 
 
-def _cgroup_files() -> Iterator[Path]:
+@functools.lru_cache(maxsize=1)
+def _known_cgroup_files(process: Path) -> tuple[Path, ...]:
+    """A limit may change while a process runs, but the place where it is kept does not."""
+    files: list[Path] = []
+    with suppress(OSError, ValueError):
+        files.extend(_cgroup_files(process))
+    return tuple(files)
+
+
+def _cgroup_files(process: Path) -> Iterator[Path]:
     """The limit files from this process's group up to the top of each mounted hierarchy."""
     groups = {}
-    for line in (_PROCESS / "cgroup").read_text(errors="replace").splitlines():
+    for line in (process / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
-    for line in (_PROCESS / "mountinfo").read_text(errors="replace").splitlines():
+    for line in (process / "mountinfo").read_text(errors="replace").splitlines():
         mount, _, filesystem = line.partition(" - ")
         if (kind := filesystem.partition(" ")[0]) in groups:
             # A container mounts only its own part of the hierarchy, which starts at `root`.

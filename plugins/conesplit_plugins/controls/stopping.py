@@ -62,6 +62,9 @@ class Stop:
             self._correction = min(exact.merit / max(self._merit(run), 1e-300), _MOST_CORRECTION)
             merit = exact.merit
         self._due = run.iteration + self._wait(run, merit)
+        # Other controls measure at multiples of ten iterations, and one measurement serves all.
+        if run.iteration == run.entered + 1 and self._due > run.iteration + 1:
+            self._due -= 1
         self._last = run.iteration, merit
 
     def _merit(self, run: Run, power: float = 1.0) -> float:

@@ -13,6 +13,7 @@ from conesplit_plugins.interior.cost import (
     CALL_FLOPS,
     Cost,
     barrier_cost,
+    calls,
     costs,
     dense_cost,
     spectral_flops,
@@ -61,10 +62,12 @@ def affordable(context: Context) -> bool:
 class InteriorForecast(Forecast):
     """Goes to the interior-point phase `to` once splitting is predicted to need more work.
 
-    The prediction is trusted only after `trial` times that work has been spent here.
+    The prediction is trusted only after `trial` times that work has been spent here. It is twice
+    that between declared easy sets, where splitting often ends suddenly after a plateau.
     """
 
     def __init__(self, context: Context, *, to: str, trial: float = 0.5) -> None:
+        trial *= 2 if context.problem.structure.easy_sets else 1
         super().__init__(context, to=to, cost=math.inf, trial=trial)
         self._context, self._due = context, float(_WARM)
 
@@ -122,7 +125,7 @@ def _total_flops(context: Context, limit: float) -> float:
     if context.problem.b.size + context.problem.A_ineq.shape[0] > _MOST_ROWS:
         return math.inf
     least = dense_cost(_densest(context.problem), 0), barrier_cost(context.problem.space)
-    if _ITERATIONS * sum(cost.flops for cost in least) > limit:
+    if _ITERATIONS * (sum(cost.flops for cost in least) + calls(context.problem.space)) > limit:
         return math.inf
     if not is_factorable(context.problem):
         return math.inf
@@ -153,7 +156,7 @@ def _plainly_within(problem: Problem, limit: float) -> bool:
     # A row's share of the system costs less than a splitting iteration, and the scaling about five.
     scalings = barrier_cost(problem.space)
     flops = cost.flops + (rows + 5) * (_splitting_flops(problem) - _SPLITTING_CALLS * CALL_FLOPS)
-    flops += scalings.flops + 10 * CALL_FLOPS * (1 + len(problem.space.groups))
+    flops += scalings.flops + calls(problem.space)
     return _ITERATIONS * flops <= limit and Cost(flops, cost.memory + scalings.memory).fits(
         _MEMORY_SHARE
     )

@@ -54,6 +54,11 @@ def spectral_flops(space: Space, products: float = 0.0) -> float:
     )
 
 
+def calls(space: Space) -> float:
+    """The interpreter's share of an iteration, which grows with the kinds of block."""
+    return 10 * CALL_FLOPS * (1 + len(space.groups))
+
+
 def barrier_cost(space: Space) -> Cost:
     """The cost of scaling the cones that are not built in, each block with a dense matrix."""
     blocks = [where.shape for cone, where in space.groups if not is_standard(cone)]
@@ -88,7 +93,7 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + m * row, 32 * (n + size) * size)
     shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)
     scalings = barrier_cost(layout.space)
-    shared += forming + 10 * CALL_FLOPS * (1 + len(layout.groups)) + scalings.flops
+    shared += forming + calls(layout.space) + scalings.flops
     return {
         how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n + scalings.memory)
         for how, cost in found.items()
