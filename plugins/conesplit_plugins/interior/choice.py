@@ -56,7 +56,7 @@ def affordable(context: Context) -> bool:
     """The interior-point method fits in memory, and should take some minutes at most."""
     if not context.holds(NEEDS):
         return False
-    return _plainly_within(context.problem, _BUDGET) or _total_flops(context, _BUDGET) <= _BUDGET
+    return _plainly_within(context.problem, _BUDGET) or interior_flops(context, _BUDGET) <= _BUDGET
 
 
 class InteriorForecast(Forecast):
@@ -73,19 +73,19 @@ class InteriorForecast(Forecast):
 
     @cached_property
     def _iteration(self) -> float:
-        return _splitting_flops(self._context.problem, _WARM_GAIN) + _solving_flops(self._context)
+        return splitting_flops(self._context.problem, _WARM_GAIN) + _solving_flops(self._context)
 
     def observe(self, run: Run) -> None:
         if (age := run.iteration - run.entered) >= self._due and self.to in run.phases:
             # A price that could not be acted on before the next look is not worth working out.
             most = 2 * age * self._iteration / self.trial if self.trial else math.inf
-            self.cost = _total_flops(self._context, most) / self._iteration
+            self.cost = interior_flops(self._context, most) / self._iteration
             self._due = 2 * age if self.cost == math.inf else math.inf
         super().observe(run)
 
 
 def _beats_splitting(context: Context) -> bool:
-    problem, iteration = context.problem, _splitting_flops(context.problem)
+    problem, iteration = context.problem, splitting_flops(context.problem)
     shared = np.bincount(problem.A.indices).max(initial=0) > 1
     limit = max((_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS) * iteration, _TRIVIAL)
     if problem.structure.easy_sets:
@@ -93,7 +93,7 @@ def _beats_splitting(context: Context) -> bool:
     if _plainly_within(problem, min(limit, _TRIVIAL)):
         context.note("interior-point goes first: the problem is small")
         return True
-    if (total := _total_flops(context, limit)) > limit:
+    if (total := interior_flops(context, limit)) > limit:
         return False
     context.note(
         f"interior-point goes first: it should cost about {total:.0e} flops, "
@@ -102,7 +102,7 @@ def _beats_splitting(context: Context) -> bool:
     return True
 
 
-def _splitting_flops(problem: Problem, gain: float = 1.0) -> float:
+def splitting_flops(problem: Problem, gain: float = 1.0) -> float:
     """An iteration: one projection, some passes over X and A, and the interpreter's share."""
     passes = 30 * ELEMENTWISE_FLOPS * problem.space.dimension + 4 * SPARSE_FLOPS * problem.A.nnz
     for cone, where in problem.space.groups:
@@ -120,7 +120,7 @@ def _solving_flops(context: Context) -> float:
     return (2 if problem.box else 1) * predicted_cost(context, problem.A).solve
 
 
-def _total_flops(context: Context, limit: float) -> float:
+def interior_flops(context: Context, limit: float) -> float:
     """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit."""
     if context.problem.b.size + context.problem.A_ineq.shape[0] > _MOST_ROWS:
         return math.inf
@@ -155,7 +155,7 @@ def _plainly_within(problem: Problem, limit: float) -> bool:
     )
     # A row's share of the system costs less than a splitting iteration, and the scaling about five.
     scalings = barrier_cost(problem.space)
-    flops = cost.flops + (rows + 5) * (_splitting_flops(problem) - _SPLITTING_CALLS * CALL_FLOPS)
+    flops = cost.flops + (rows + 5) * (splitting_flops(problem) - _SPLITTING_CALLS * CALL_FLOPS)
     flops += scalings.flops + calls(problem.space)
     return _ITERATIONS * flops <= limit and Cost(flops, cost.memory + scalings.memory).fits(
         _MEMORY_SHARE

@@ -9,7 +9,6 @@ import numpy as np
 from conesplit import Cone, Free, Problem
 from conesplit.plugin import Array, require
 from conesplit_plugins.interior.cones import ConeScaling, Terms
-from conesplit_plugins.reductions.common import coordinates_of
 from conesplit_plugins.solvers.fill import predict_fill
 
 # A factor of Q with more entries than this is not formed to find out what a solve would cost.
@@ -57,7 +56,7 @@ def squared(problem: Problem) -> Array:
     """The coordinates of t."""
     Q = problem.objective.Q.tocoo()
     require(
-        ((Q.row == Q.col) & (Q.data == 1) & coordinates_of(problem.space, Free)[Q.row]).all(),
+        ((Q.row == Q.col) & (Q.data == 1) & problem.space.mask(Free)[Q.row]).all(),
         "the interior-point method needs the reduction sum-of-squares for a quadratic objective",
     )
     return Q.row.astype(np.intp)

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from conesplit import PSD, Box, Free, Nonnegative, Problem, Space
 from conesplit.plugin import Array, Context, Iterate, is_standard, needs, require
-from conesplit_plugins.reductions.common import Sides, coordinates_of, selection, vector_cones
+from conesplit_plugins.reductions.common import Sides, selection, vector_cones
 
 
 @needs("not least-squares", "entries", "not within")
@@ -28,7 +28,7 @@ class BoundsAsRows:
     """X = shift + P X′, where X′ lists the cones, the free variables, the distances, the slacks."""
 
     def __init__(self, old: Problem, lower: Array, upper: Array) -> None:
-        self._old, n, free = old, old.space.dimension, coordinates_of(old.space, Free)
+        self._old, n, free = old, old.space.dimension, old.space.mask(Free)
         rising = free & (lower > -np.inf) & (lower < upper)
         falling = free & (lower == -np.inf) & (upper < np.inf)
         self._moved = moved = rising | falling
@@ -74,7 +74,7 @@ class BoundsAsRows:
 
 def _implied(space: Space, box: Box) -> Array:
     """Which lower bounds hold throughout the cone."""
-    nonnegative = coordinates_of(space, Nonnegative)
+    nonnegative = space.mask(Nonnegative)
     for cone, where in space.groups:
         if is_standard(cone, PSD):
             nonnegative[where[:, cone.index(*np.diag_indices(cone.size))]] = True

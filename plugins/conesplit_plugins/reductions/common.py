@@ -12,23 +12,14 @@ from conesplit import (
     Nonnegative,
     Operator,
     Problem,
-    Space,
 )
-from conesplit.plugin import Array, Iterate, Reduction, Sparse, hstack, is_standard
+from conesplit.plugin import Array, Iterate, Reduction, Sparse, hstack
 
 
 def is_declared(problem: Problem) -> bool:
     """Whether the problem's class vouches for this very form, which a presolve would spoil."""
     structure = problem.structure
     return bool(structure.face or structure.easy_sets or structure.gram_inverse)
-
-
-def coordinates_of(space: Space, kind: type[Cone]) -> Array:
-    """A mask of the coordinates that belong to cones of one kind."""
-    mask = np.zeros(space.dimension, dtype=bool)
-    for cone, where in space.groups:
-        mask[where] = is_standard(cone, kind)
-    return mask
 
 
 def selection(columns: Array, width: int, values: Array | float = 1.0) -> Sparse:

@@ -10,7 +10,6 @@ from conesplit import Box, Cone, Free, Nonnegative, Problem
 from conesplit.plugin import Array, Context, Iterate, is_standard, needs, row_norms
 from conesplit_plugins.reductions.common import (
     Sides,
-    coordinates_of,
     is_declared,
     selection,
     vector_cones,
@@ -35,8 +34,8 @@ def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     rows, size = problem.b.size + problem.A_ineq.shape[0], problem.space.dimension
     if not always and size - problem.b.size >= rows:
         return None
-    free = coordinates_of(problem.space, Free)
-    curved = ~free & ~coordinates_of(problem.space, Nonnegative)
+    free = problem.space.mask(Free)
+    curved = ~free & ~problem.space.mask(Nonnegative)
     defining, slacks = _slacks(problem, free, curved)
     variables, equalities = size - slacks.size, problem.b.size - slacks.size
     natural = free.any() or curved[slacks].sum() == curved.sum()
@@ -58,7 +57,7 @@ class Dualise:
 
     def __init__(self, old: Problem, defining: Array, slacks: Array) -> None:
         self._old, self._defining, self._slacks, n = old, defining, slacks, old.space.dimension
-        self._conic = conic = np.flatnonzero(~coordinates_of(old.space, Free))
+        self._conic = conic = np.flatnonzero(~old.space.mask(Free))
         self._variables = variables = np.delete(np.arange(n), slacks)
         self._others = others = np.delete(np.arange(old.b.size), defining)
         self._pivots = old.A[defining][:, slacks].diagonal()

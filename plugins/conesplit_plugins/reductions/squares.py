@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from conesplit import Box, Free, Problem
 from conesplit.plugin import Array, Context, Iterate, MatrixOperator, Sparse, needs
-from conesplit_plugins.reductions.common import coordinates_of, selection, vector_cones
+from conesplit_plugins.reductions.common import selection, vector_cones
 from conesplit_plugins.solvers.direct import symmetric_lu
 
 # Fractions of the diagonal that are added to a sparse Q, in turn, until it can be factorised.
@@ -27,7 +27,7 @@ def sum_of_squares(
     """
     problem, Q = context.problem, context.problem.objective.Q
     diagonal, counts = Q.diagonal(), np.diff(Q.indptr)
-    alone, free = (counts == 1) & (diagonal > 0), coordinates_of(problem.space, Free)
+    alone, free = (counts == 1) & (diagonal > 0), problem.space.mask(Free)
     roots, tied = np.sqrt(np.maximum(diagonal, 0.0)), np.flatnonzero((counts > 1) & (diagonal > 0))
     core = MatrixOperator(Q[tied][:, tied]).scaled(1 / roots[tied], 1 / roots[tied]).matrix
     dense = tied.size <= dense_rows or core.nnz >= dense_share * tied.size**2
