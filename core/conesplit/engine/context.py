@@ -17,7 +17,7 @@ from conesplit.engine.protocols import Reduction
 from conesplit.engine.settings import Settings
 from conesplit.model.blocks import Block
 from conesplit.model.form import Form
-from conesplit.model.iterate import Iterate
+from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.problem import Problem, conic
 from conesplit.specs.registry import Registry, installed
 from conesplit.specs.spec import Entry, Spec, condition_entry, resolve_entry
@@ -38,6 +38,7 @@ class Ledger:
     rays: list[Iterate] = attrs.Factory(list)
     faces: list[Iterable[Iterate]] = attrs.Factory(list)
     may_use_faces: bool = True
+    may_guess: bool = True
     resources: ExitStack = attrs.Factory(ExitStack)
     cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
     # What the steps of an unfinished solve of this problem kept; a step removes what it uses.
@@ -138,6 +139,15 @@ class Context:
         for reduction in reversed(self.reductions):
             point = getattr(reduction, "recover", reduction.backward)(point)
         return point
+
+    def estimate(self, point: Iterate) -> Residuals | None:
+        """The user's residuals at a point of this problem, if the first reduction can tell them."""
+        estimate = getattr(self.reductions[0], "estimate", None) if self.reductions else None
+        if estimate is None or not point.is_finite():
+            return None
+        for reduction in reversed(self.reductions[1:]):
+            point = reduction.backward(point)
+        return estimate(point)
 
     def propose_ray(self, ray: Iterate) -> None:
         """Offer a ray of this problem as a proof of infeasibility or unboundedness."""

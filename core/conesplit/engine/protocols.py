@@ -31,7 +31,10 @@ class Reduction(Protocol):
 
     Both maps are affine and leave their argument unchanged. A reduction may also have
     `recover(point)`, which need not be affine or cheap: it takes the place of `backward` for the
-    points that are verified and returned.
+    points that are verified and returned. With `estimate(point)` it tells the original's residuals
+    without mapping the point back; they steer a run, and decide no claim. One that rests on a guess
+    sets `guessed`, and stands aside unless `context.ledger.may_guess`: a run that stalls behind it
+    starts again.
     """
 
     problem: Problem

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 import attrs
 
@@ -21,15 +22,20 @@ class Measured:
     """A point of the user's problem. `merit` is at most 1 when it meets the standard.
 
     `flaw` is what η hides, which is looked for only once all else holds. `recover` gives the point
-    by way of the reductions' own `recover`, if any has one.
+    by way of the reductions' own `recover`, if any has one. The point may be given as a function,
+    which is called when it is first needed.
     """
 
-    point: Iterate
+    _point: Iterate | Callable[[], Iterate]
     residuals: Residuals
     merit: float
     iteration: int
     flaw: Flaw | None = None
     recover: Callable[[], Iterate] | None = None
+
+    @cached_property
+    def point(self) -> Iterate:
+        return self._point() if callable(self._point) else self._point
 
 
 class Record:
@@ -47,8 +53,13 @@ class Record:
         self.face: Judge | None = None
 
     def estimate(self, point: Iterate, iteration: int) -> Measured:
-        """Without eigenvalues. A flaw that was found is taken to have fallen as fast as η since."""
-        residuals = self._residuals(point, exact=False)
+        """Without eigenvalues."""
+        return self.estimated(point, self._residuals(point, exact=False), iteration)
+
+    def estimated(
+        self, point: Iterate | Callable[[], Iterate], residuals: Residuals, iteration: int
+    ) -> Measured:
+        """From an estimate. A flaw that was found is taken to have fallen as fast as η since."""
         merit = self.standard.excess(residuals)
         if self.flawed:
             then = self.standard.excess(self.flawed.residuals)

@@ -1,4 +1,4 @@
-"""Going back to the whole cone, when a run on a face leaves something to be desired."""
+"""Going back to the whole problem, when a run on a part of it leaves something to be desired."""
 
 import attrs
 
@@ -12,9 +12,11 @@ _DUAL_ITERATIONS = 100
 
 
 def reconsidered(run: Run, answer: Measured, start: Iterate | None) -> tuple[Run, Measured]:
-    """The run and the answer to report, after a second run if the first was held back by a face."""
-    if run.on_face and run.status == "stalled":
+    """The run and the answer to report, after a second run if a face or a guess held one back."""
+    guessed = any(getattr(each, "guessed", False) for each in run.stage.context.reductions)
+    if (run.on_face or guessed) and run.status == "stalled":
         run.context.note("starting again on the whole cone")
+        run.ledger.may_guess = False
         again, other = _on_whole_cone(run, run.settings, start)
         return again, other if again.status == "solved" or other.merit < answer.merit else answer
     if run.on_face and run.status == "solved" and run.has_caveat:

@@ -1,6 +1,7 @@
 """The one driver loop, and the view of it that controls get."""
 
 import copy
+import functools
 import time
 import warnings
 from collections.abc import Iterator
@@ -239,7 +240,11 @@ class Run:
 
     def _estimate(self) -> Measured:
         context, reduced = self.stage.context, self.stage.point(self.state)
-        estimate = self._record.estimate(context.backward(reduced), self.iteration)
+        if residuals := context.estimate(reduced):
+            whole = functools.partial(context.backward, reduced)
+            estimate = self._record.estimated(whole, residuals, self.iteration)
+        else:
+            estimate = self._record.estimate(context.backward(reduced), self.iteration)
         if any(hasattr(reduction, "recover") for reduction in context.reductions):
             return attrs.evolve(estimate, recover=lambda: context.recover(reduced))
         return estimate

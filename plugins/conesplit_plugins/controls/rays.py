@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import attrs
 
-from conesplit.plugin import Context, Iterate, Run, norm, require, row_norms
+from conesplit.plugin import Context, Iterate, Measured, Run, norm, require, row_norms
 from conesplit_plugins.controls.polish import can_polish, polish
 
 # Before this many iterations the point says little of how large a solution would be.
@@ -46,24 +46,25 @@ class Certificates:
         return norm(row_norms(self._problem.A))
 
     def start(self, run: Run) -> None:
-        self._last: Iterate | None = None
+        self._last: Measured | None = None
         self._age, self._objective, self._eta = 0, 0.0, math.inf
         self._polished = 0
 
     def observe(self, run: Run) -> None:
         now, last = run.latest, self._last
-        if now is None or now.point is last or not math.isfinite(now.merit):
+        if now is None or now is last or not math.isfinite(now.merit):
             return
-        point, residuals, age = now.point, now.residuals, now.iteration - run.entered
+        residuals, age = now.residuals, now.iteration - run.entered
         objectives = residuals.objective, residuals.dual_objective
         objective = max(abs(value - self._problem.offset) for value in objectives)
         if age < self._growth * self._age and objective <= self._growth * self._objective:
             return
         converging = residuals.eta * self._growth < self._eta
-        self._last, self._age, self._objective, self._eta = point, age, objective, residuals.eta
+        self._last, self._age, self._objective, self._eta = now, age, objective, residuals.eta
         if last is None or converging:
             return
-        suspects = [*self._suspects(point - last, point), *self._suspects(point, point)]
+        point = now.point
+        suspects = [*self._suspects(point - last.point, point), *self._suspects(point, point)]
         if any(suspect.accurate and run.prove(suspect.ray) for suspect in suspects):
             return
         best = max(suspects, key=lambda suspect: suspect.reach, default=None)

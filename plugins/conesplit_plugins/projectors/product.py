@@ -73,7 +73,7 @@ class TunedProjector(ExactProjector):
         for cone, index in self.space.groups:
             if is_standard(cone, Nonnegative) or (cone == PSD(1) and not is_large(cone)):
                 self._floor[index] = 0.0
-            elif not (is_large(cone) or is_standard(cone, Free)):
+            elif not (is_large(cone) or is_standard(cone, Free) or hasattr(cone, "tracked")):
                 self._batched.append((cone, index))
         self._has_scalars = any(is_standard(c, Free) for c, _ in self.space.groups)
         self._has_scalars |= not self._floor.all()
@@ -81,6 +81,11 @@ class TunedProjector(ExactProjector):
             (SpectralProjector(cone, self.tracking, context.ledger.counts), where)
             for cone, where in self.space
             if is_large(cone)
+        ]
+        self._tracked += [
+            (cone.tracked(self.tracking, context.ledger.counts), where)
+            for cone, where in self.space
+            if hasattr(cone, "tracked")
         ]
 
     def project(self, x: Array, out: Array | None = None) -> Array:

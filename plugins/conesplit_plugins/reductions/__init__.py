@@ -17,6 +17,7 @@ from conesplit_plugins.reductions import (
     slacks,
     split_blocks,
     squares,
+    symmetry,
     three_blocks,
 )
 
@@ -38,6 +39,7 @@ def conesplit_reductions() -> Factories:
         "slacks": slacks.slacks,
         "split-blocks": split_blocks.split_blocks,
         "sum-of-squares": squares.sum_of_squares,
+        "symmetry": symmetry.symmetry,
         "three-blocks": three_blocks.ThreeBlocks,
         "weigh-corner": corner.weigh_corner,
     }

@@ -1,0 +1,128 @@
+"""The coarsest admissible partition of the entries (Permenter and Parrilo, 2020).
+
+The points that are constant on each class form a subspace. It is admissible if it holds the data,
+and is closed under squaring and under projection onto the null space of A. The projection onto it
+then keeps a point feasible and no worse, in the primal and in the dual.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from conesplit import PSD, Free, Nonnegative, Problem, SecondOrder, Space
+from conesplit.plugin import Array, Sparse, is_standard
+from conesplit_plugins.reductions.symmetry.row_space import RowSpace
+
+# Computed values that differ by less than this share of the largest are equal.
+_SAME = 1e-10
+# The data are compared by their logarithms, down to this share of the largest entry. So a small
+# entry counts at its own scale, and the rounding error of a large one does not.
+_SMALL = 1e-4
+
+
+class Partition:
+    """A label for each packed coordinate, from 0 to `count` − 1, and a `member` of each class."""
+
+    def __init__(self, labels: Array) -> None:
+        self.labels, self.count = labels, int(labels.max()) + 1
+        self.members = np.empty(self.count, dtype=np.intp)
+        self.members[labels[::-1]] = np.arange(labels.size)[::-1]  # the first one is written last
+
+    def refined(self, values: Array) -> "Partition":
+        """The partition split by values between −1 and 1, or itself if they split nothing."""
+        labels = self.labels
+        if not np.abs(values - values[self.members][labels]).max() > _SAME:
+            return self
+        order = np.argsort(labels + values / 3)
+        starts = (np.diff(labels[order]) != 0) | (np.diff(values[order]) > _SAME)
+        finer = np.zeros_like(labels)
+        finer[order[1:]] = np.cumsum(starts)
+        return Partition(finer)
+
+    def renumbered(self, keys: Array) -> "Partition":
+        """The same classes, in the order of their keys."""
+        places = np.empty(self.count, dtype=np.intp)
+        places[np.argsort(keys)] = np.arange(self.count)
+        return Partition(places[self.labels])
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.labels)
+
+    @cached_property
+    def basis(self) -> Sparse:
+        """P, whose columns are the classes' indicators at unit length."""
+        size = self.labels.size
+        data = (self.sizes**-0.5)[self.labels], self.labels, np.arange(size + 1)
+        return sparse.csr_array(data, shape=(size, self.count))
+
+
+def admissible_partition(
+    problem: Problem, rows: RowSpace, rng: np.random.Generator
+) -> Iterator[Partition]:
+    """Ever finer partitions, of which the last is the coarsest admissible one."""
+    partition = Partition(_kinds(problem.space))
+    for values in _data(problem, rows):
+        partition = partition.refined(values)
+    while True:
+        yield partition
+        x = rng.uniform(-1, 1, partition.count)[partition.labels]
+        x += rows.project(x)
+        if problem.Q is not None:
+            x += normalised(problem.Q @ x)
+        finer = partition.refined((normalised(x) + _square(problem.space, x)) / 2)
+        if finer.count == partition.count:
+            return
+        partition = finer
+
+
+def normalised(x: Array) -> Array:
+    return x / (np.abs(x).max(initial=0.0) or 1.0)
+
+
+def _kinds(space: Space) -> Array:
+    """Labels that two coordinates share only if a symmetry of the cone could exchange them."""
+    labels, count = np.empty(space.dimension, dtype=np.intp), 2
+    for cone, where in space.groups:
+        if is_standard(cone, Free | Nonnegative):
+            labels[where] = is_standard(cone, Free)
+        elif type(cone) is PSD or is_standard(cone, SecondOrder):
+            axis = cone.weights == 1 if type(cone) is PSD else np.arange(cone.size) == 0
+            labels[where], count = count + axis, count + 2
+        else:
+            labels[where] = count + np.arange(where.size).reshape(where.shape)
+            count += where.size
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+
+def _data(problem: Problem, rows: RowSpace) -> Iterator[Array]:
+    """What the subspace must hold, as values between −1 and 1."""
+    for x in problem.objective.data.values():
+        if x.size:
+            yield normalised(np.arcsinh(normalised(x) / _SMALL))
+    for side in (problem.box.lower, problem.box.upper) if problem.box else ():
+        # A distant bound, such as 10²⁰, says nothing of the rounding in the others.
+        if side.min() < side.max():
+            mantissas, exponents = np.frexp(np.nan_to_num(side))
+            yield mantissas
+            yield normalised(exponents)
+    yield normalised(rows.least_solution)
+    if face := problem.structure.face:
+        N = np.linalg.qr(face.normals)[0]
+        for M in [N @ N.T] if face.offset is None else [N @ N.T, face.offset]:
+            yield normalised(problem.space.pack([M]))
+
+
+def _square(space: Space, x: Array) -> Array:
+    """x ∘ x in the Jordan algebra of each cone, scaled. Only where that can split a class."""
+    square = np.zeros_like(x)
+    for cone, where in space.groups:
+        if type(cone) is PSD:
+            M = cone.unpack(x[where])
+            square[where] = normalised(cone.pack(M @ M.swapaxes(1, 2)))
+        elif is_standard(cone, SecondOrder):
+            u = x[where]
+            square[where] = normalised(np.column_stack([(u * u).sum(1), 2 * u[:, :1] * u[:, 1:]]))
+    return square

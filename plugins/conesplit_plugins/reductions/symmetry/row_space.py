@@ -1,0 +1,55 @@
+"""The span of the equalities' rows, which is all that a symmetry need preserve of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from conesplit.plugin import Array, Context, Entry, LinearSolver, norm
+from conesplit_plugins.projectors.polyhedron import are_disjoint
+
+# The relative residual to which A A* is solved, and the most rounds of refinement for that.
+_ACCURACY, _ROUNDS = 1e-14, 3
+
+
+class RowSpace:
+    """Least squares with A*, to nearly all digits.
+
+    The rows are scaled as `scale` leaves them, so that a splitting method on the whole problem
+    finds their factorisation ready.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._problem = context, context.problem
+        self._lengths, self._disjoint = self._problem.row_lengths, are_disjoint(self._problem.A)
+
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        rows = self._problem.equalities.scaled(1 / self._lengths)
+        return self._context.build(Entry("linear_solver", "auto"), rows)
+
+    def solve(self, r: Array) -> Array:
+        """A y with A A* y = r."""
+        rows, lengths = self._problem.equalities, self._lengths
+        if self._disjoint:
+            return r / lengths**2
+        y, left = np.zeros_like(r), r / lengths
+        allowed = _ACCURACY * norm(left)
+        for _ in range(_ROUNDS):
+            if norm(left) <= allowed:
+                break
+            y += self._solver.solve(left, None, allowed)[0] / lengths
+            left = (r - rows.apply(rows.adjoint(y))) / lengths
+        return y
+
+    def fit(self, x: Array) -> Array:
+        """The y whose A*y is nearest to x."""
+        return self.solve(self._problem.A @ x)
+
+    def project(self, x: Array) -> Array:
+        """The part of x that is orthogonal to the null space of A."""
+        return self._problem.equalities.adjoint(self.fit(x))
+
+    @cached_property
+    def least_solution(self) -> Array:
+        """The X of least norm with A X = b."""
+        return self._problem.equalities.adjoint(self.solve(self._problem.b))

@@ -1,0 +1,68 @@
+"""The product cone, in the coordinates of a partition's classes.
+
+Two PSD or second-order blocks that share one class share all, so the later is a mere copy.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from conesplit import PSD, Cone, Space
+from conesplit.plugin import Array, MatrixOperator, norm
+from conesplit_plugins.reductions.common import selection
+from conesplit_plugins.reductions.symmetry.cone import InvariantCone
+from conesplit_plugins.reductions.symmetry.decomposition import Block, decompose
+from conesplit_plugins.reductions.symmetry.partition import Partition
+
+# The change of basis must be an isometry to this accuracy, at one of this many attempts.
+_ISOMETRY, _ATTEMPTS = 1e-10, 3
+# A block of smaller order gains less by being split than that takes.
+_LEAST_ORDER = 8
+
+
+def arranged(space: Space, partition: Partition) -> Partition:
+    """The classes block by block, and first those of the PSD blocks that shrink."""
+    owners = _owners(space, partition)
+    counts = np.bincount(owners, minlength=len(space.cones))
+    late = ~np.array([*map(_shrinks, space.cones, counts)])
+    return partition.renumbered(partition.members + space.dimension * late[owners])
+
+
+def reduced_space(space: Space, partition: Partition, rng: np.random.Generator) -> Space | None:
+    """The cone on `arranged` classes, or None if its blocks could not be found."""
+    counts = np.bincount(_owners(space, partition), minlength=len(space.cones))
+    cones: list[Cone] = []
+    parts: list[list[Block]] = []
+    for (cone, where), count in zip(space, counts.tolist(), strict=True):
+        if _shrinks(cone, count):
+            labels = partition.labels[where]
+            parts.append(_split(PSD(cone.size), labels - labels.min(), rng))
+        elif count:
+            cones.append(cone if count == cone.dimension else type(cone)(count))
+    if not parts:
+        return Space(cones)
+    if not all(parts):
+        return None
+    U = sparse.block_diag([sparse.vstack([b.basis for b in part]) for part in parts], "csr")
+    blocks = Space(block.cone for part in parts for block in part)
+    lines = partition.labels[space.diagonals[:, partition.members[: U.shape[1]]]]
+    return Space([InvariantCone(U.shape[1], MatrixOperator(U), blocks, lines), *cones])
+
+
+def _owners(space: Space, partition: Partition) -> Array:
+    """The first block that each class has entries in."""
+    return np.searchsorted([where.stop for where in space.slices], partition.members, "right")
+
+
+def _shrinks(cone: Cone, classes: int) -> bool:
+    return type(cone) is PSD and 0 < classes < cone.dimension
+
+
+def _split(cone: PSD, labels: Array, rng: np.random.Generator) -> list[Block]:
+    sizes = np.bincount(labels)
+    if cone.size < _LEAST_ORDER:
+        return [Block(cone, selection(labels, sizes.size, sizes[labels] ** -0.5))]
+    for _ in range(_ATTEMPTS):
+        blocks, x = decompose(cone, labels, rng), rng.standard_normal(sizes.size)
+        if norm(sum((U @ x) @ U for _, U in blocks) - x) <= _ISOMETRY * norm(x):
+            return sorted(blocks, key=lambda block: -block.cone.size)
+    return []
