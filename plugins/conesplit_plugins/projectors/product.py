@@ -8,6 +8,7 @@ from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder
 from conesplit.plugin import Array, Context, is_standard, project_rows, require
 from conesplit_plugins.projectors.jacobians import Derivative, linearise
 from conesplit_plugins.projectors.spectral import SpectralProjector
+from conesplit_plugins.projectors.stack import StackProjector
 from conesplit_plugins.projectors.tracker import Tracking
 
 # The rotation that takes a packed PSD matrix of order 2 into the second-order cone.
@@ -49,7 +50,8 @@ class TunedProjector(ExactProjector):
 
     Its error is at most `accuracy` times the change in its input since the last call, so it
     vanishes as a method converges; 0 makes every call exact. Blocks of order below `batch_below`
-    are decomposed in batches, or below order 3 projected in closed form.
+    are decomposed in batches, or below order 3 projected in closed form. Many equal blocks of
+    middle order are followed together.
     At most `refresh` calls pass between full decompositions.
     """
 
@@ -65,15 +67,23 @@ class TunedProjector(ExactProjector):
         require(0 <= accuracy < 1, "tuned: accuracy must be in [0, 1)")
         self.tracking = Tracking(accuracy=accuracy, refresh=refresh)
 
+        self._stacks = {
+            cone: (StackProjector(cone, self.tracking, context.ledger.counts), index)
+            for cone, index in self.space.groups
+            if type(cone) is PSD and self.tracking.stacks(cone.size, len(index))
+        }
+
         def is_large(cone: Cone) -> TypeGuard[PSD]:
-            return type(cone) is PSD and cone.size >= batch_below
+            return type(cone) is PSD and cone.size >= batch_below and cone not in self._stacks
 
         self._floor = np.full(self.space.dimension, -np.inf)
         self._batched = []
         for cone, index in self.space.groups:
             if is_standard(cone, Nonnegative) or (cone == PSD(1) and not is_large(cone)):
                 self._floor[index] = 0.0
-            elif not (is_large(cone) or is_standard(cone, Free) or hasattr(cone, "tracked")):
+            elif cone in self._stacks or hasattr(cone, "tracked"):
+                continue
+            elif not (is_large(cone) or is_standard(cone, Free)):
                 self._batched.append((cone, index))
         self._has_scalars = any(is_standard(c, Free) for c, _ in self.space.groups)
         self._has_scalars |= not self._floor.all()
@@ -94,6 +104,8 @@ class TunedProjector(ExactProjector):
             np.maximum(x, self._floor, out=out)
         for projector, where in self._tracked:
             projector.project(x[where], out[where])
+        for stack, index in self._stacks.values():
+            out[index] = stack.project(x[index])
         for cone, index in self._batched:
             out[index] = _project_batch(cone, x[index])
         return out

@@ -26,6 +26,9 @@ class Tracking:
     window, window_share: eigenvalues that an expansion treats exactly on each side of the cut,
         as a count plus a share of the side.
     payback: how many calls an expansion of the whole spectrum must last to repay its decomposition.
+    stack_orders, stack_blocks: the range of orders, and the least number, of equal blocks that are
+        followed together.
+    widest_stack: the largest share of their spectra worth following.
     """
 
     accuracy: float = 0.1
@@ -39,6 +42,18 @@ class Tracking:
     window: int = 4
     window_share: float = 0.15
     payback: float = 2.0
+    stack_orders: tuple[int, int] = (20, 80)
+    stack_blocks: int = 4
+    widest_stack: float = 0.45
+
+    def widened(self, rank: int) -> int:
+        """How many eigenvectors are kept for a side of this rank."""
+        return rank + self.spare + int(rank * self.spare_share)
+
+    def stacks(self, order: int, blocks: int) -> bool:
+        """Whether so many blocks of this order are best followed together."""
+        least, most = self.stack_orders
+        return self.accuracy > 0 and least <= order <= most and blocks >= self.stack_blocks
 
 
 @attrs.frozen(eq=False)
@@ -110,13 +125,10 @@ class Tracker:
             self._curvature = expansion.curvature
             if expand:
                 self._expansion = expansion
-            elif (width := self._widened(spectrum.rank)) <= tracking.widest * order:
+            elif (width := tracking.widened(spectrum.rank)) <= tracking.widest * order:
                 self._subspace = Subspace(spectrum, width, self.trace)
         return spectrum
 
-    def _widened(self, rank: int) -> int:
-        return rank + self.tracking.spare + int(rank * self.tracking.spare_share)
-
     def _side(self, spectrum: Spectrum) -> Side:
-        self._sign, self._width = spectrum.sign, self._widened(spectrum.rank)
+        self._sign, self._width = spectrum.sign, self.tracking.widened(spectrum.rank)
         return Side(spectrum.sign, spectrum.level, spectrum.factor(), factored=True)
