@@ -15,7 +15,8 @@ ROUNDING = 8 * float(np.finfo(float).eps)
 CLEAR = 1e-6
 # The products of factors in this range neither overflow nor underflow.
 _RANGE = 1e140
-_MOST_TERMS = 20_000_000
+# A product may have this many terms, and this many more for each entry of its factors.
+_MOST_TERMS, _TERMS_PER_ENTRY = 1_000_000, 8
 
 
 class Doubt(ArithmeticError):
@@ -45,7 +46,7 @@ def collected(places: Array, left: Array, right: Array, size: int) -> tuple[Arra
 
 def product(A: Sparse, B: Sparse) -> Sparse:
     """A B, cleared, for matrices without stored zeros."""
-    confirm(np.diff(B.indptr)[A.indices].sum() <= _MOST_TERMS)
+    confirm(np.diff(B.indptr)[A.indices].sum() <= _MOST_TERMS + _TERMS_PER_ENTRY * (A.nnz + B.nnz))
     _in_range(A.data), _in_range(B.data)
     sums, terms, reciprocals = A @ B, abs(A) @ abs(B), _reciprocals(A) @ _reciprocals(B)
     if not terms.nnz:

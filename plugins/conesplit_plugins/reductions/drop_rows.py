@@ -138,13 +138,17 @@ def _combinations(B: Sparse) -> tuple[Array, Sparse]:
     m = B.shape[0]
     dense = B.toarray() if 10 * B.nnz > m * B.shape[1] else None
     gram = (B @ B.T).toarray() if dense is None else dense @ dense.T
-    L, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=_SUSPECT, lower=True)
+    L, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, tol=_SUSPECT, lower=True, overwrite_a=True)
     basis, others = np.split(pivots - 1, [rank])
-    weights, factor = np.zeros((others.size, rank)), (L[:rank, :rank], True)
+    # The factor is padded with the identity where it stands, since a copy would double the memory.
+    L[rank:], weights = 0.0, np.zeros((others.size, rank))
+    L[np.arange(rank, m), np.arange(rank, m)] = 1.0
     # The second pass wins back the digits that the Gram matrix loses.
     for _ in range(2 if others.size else 0):
         rest = B[others] - sparse.csr_array(weights) @ B[basis]
-        weights += linalg.cho_solve(factor, (B[basis] @ rest.T).toarray()).T
+        weights += linalg.lapack.dpotrs(L, (B[pivots - 1] @ rest.T).toarray(), lower=True)[0][
+            :rank
+        ].T
         weights[np.abs(weights) < _DEPENDENT] = 0.0
     return others, selection(others, m) - sparse.csr_array(weights) @ selection(basis, m)
 

@@ -72,6 +72,7 @@ def test_an_inner_product_leaves_no_doubt(dot, left, right, expected):
 
 def test_a_product_of_too_many_terms_is_not_formed(monkeypatch):
     A = sparse.csr_array(np.ones((2, 2)))
+    monkeypatch.setattr(sums, "_TERMS_PER_ENTRY", 0)
     monkeypatch.setattr(sums, "_MOST_TERMS", 8)
     assert product(A, A).nnz == 4
     monkeypatch.setattr(sums, "_MOST_TERMS", 7)
