@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from conesplit.plugin import Factories, Specs, hookimpl
-from conesplit_plugins.interior.choice import InteriorForecast, affordable, cheap
+from conesplit_plugins.interior.choice import InteriorForecast, affordable, cheap, self_dual_first
 from conesplit_plugins.interior.step import InteriorPoint
 
 
@@ -19,7 +19,11 @@ def conesplit_controls() -> Factories:
 
 @hookimpl
 def conesplit_conditions() -> Factories:
-    return {"interior-point-cheap": cheap, "interior-point-affordable": affordable}
+    return {
+        "interior-point-cheap": cheap,
+        "interior-point-affordable": affordable,
+        "self-dual-first": self_dual_first,
+    }
 
 
 @hookimpl

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
+import attrs
 import numpy as np
 
 from conesplit import PSD, Free, Problem
@@ -57,6 +58,29 @@ def affordable(context: Context) -> bool:
     if not context.holds(NEEDS):
         return False
     return _plainly_within(context.problem, _BUDGET) or interior_flops(context, _BUDGET) <= _BUDGET
+
+
+def self_dual_first(context: Context) -> bool:
+    """The problem has free variables, as stated or as dualised, and is not small.
+
+    The large start then tends to take twice the iterations. It is the more accurate on problems
+    with no interior, so it still goes first where a second attempt costs little.
+    """
+    if not context.holds(NEEDS) or _plainly_within(context.problem, _TRIVIAL):
+        return False
+    eliminated = any(getattr(r, "eliminates_free", False) for r in context.reductions)
+    return eliminated or Layout(context.problem).free.size > 0
+
+
+def is_cheaper(context: Context, other: Problem, factor: float) -> bool:
+    """Whether the method is so many times cheaper on a problem than on another form of it."""
+    if not context.holds(NEEDS) or _plainly_within(other, _TRIVIAL):
+        return False
+    # The other form costs at most a dense system, which is known without a look at its pattern.
+    most = min(_ITERATIONS * dense_cost(other.b.size, other.space.mask(Free).sum()).flops, _BUDGET)
+    if (own := interior_flops(context, most / factor)) > most / factor:
+        return False
+    return factor * own < interior_flops(attrs.evolve(context, form=other), factor * own)
 
 
 class InteriorForecast(Forecast):

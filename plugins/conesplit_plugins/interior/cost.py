@@ -66,6 +66,12 @@ def barrier_cost(space: Space) -> Cost:
     return Cost(flops, sum(_MATRICES * 8 * k * d * d for k, d in blocks))
 
 
+def direction_flops(A: Sparse, space: Space) -> float:
+    """One direction and its length of step, once the system has been factorised."""
+    passes = ELEMENTWISE_FLOPS * (_PASSES * space.dimension + 10 * A.nnz)
+    return spectral_flops(space, 7) + (passes + calls(space)) / 2
+
+
 def dense_cost(rows: int, free: int) -> Cost:
     """The cost of factorising the system densely."""
     size = rows + free
@@ -91,9 +97,8 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
     row = spectral_flops(layout.space, 2) - spectral_flops(layout.space)
     row += 30 * ELEMENTWISE_FLOPS * n
     found["orthogonal"] = Cost(4.0 * (n + size) * size**2 + m * row, 32 * (n + size) * size)
-    shared = 2 * spectral_flops(layout.space, 7) + ELEMENTWISE_FLOPS * (_PASSES * n + 10 * A.nnz)
     scalings = barrier_cost(layout.space)
-    shared += forming + calls(layout.space) + scalings.flops
+    shared = 2 * direction_flops(A, layout.space) + forming + scalings.flops
     return {
         how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n + scalings.memory)
         for how, cost in found.items()

@@ -22,8 +22,8 @@ _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
 _PANEL = 64
-# F has few columns if M has this many rows for each, and a solve this backward error is stable.
-_FEW_FREE, _STABLE = 100, 1e-13
+# Pivoting is worth avoiding from this many rows on, and a solve this backward error is stable.
+_LEAST_ROWS, _STABLE = 100, 1e-13
 
 
 class Cholesky:
@@ -50,8 +50,8 @@ class Cholesky:
 
 
 def dense_lu(M: Array, F: Array) -> Solve:
-    """From M's lower triangle; by pivoting, unless the few columns of F can be eliminated last."""
-    if 0 < _FEW_FREE * F.shape[1] <= len(M) and (solve := _free_last(M, F)):
+    """From M's lower triangle; by pivoting, unless the columns of F can be eliminated last."""
+    if F.shape[1] and len(M) >= _LEAST_ROWS and (solve := _free_last(M, F)):
         return solve
     M = np.where(np.tri(len(M), dtype=bool), M, M.T)
     K = np.block([[M, F], [F.T, np.zeros((F.shape[1],) * 2)]])
@@ -69,25 +69,35 @@ def dense_lu(M: Array, F: Array) -> Solve:
 
 
 def _free_last(M: Array, F: Array) -> Solve | None:
-    """By Cholesky's factor of M, at half the work; or None if a trial solve is not accurate."""
-    try:
-        inverse = Cholesky().factorise(M)
-        reach = np.column_stack([inverse(column) for column in F.T])
-        corner = linalg.cho_factor(F.T @ reach, check_finite=False)
-    except np.linalg.LinAlgError:
-        return None
+    """By two Cholesky factors, at half the work; or None if a trial solve is not accurate.
 
-    def solve(r: Array) -> Array:
-        y = inverse(r[: len(M)])
-        free = linalg.cho_solve(corner, y @ F - r[len(M) :], check_finite=False)
-        return np.append(y - reach @ free, free)
-
-    # In units that give M a unit diagonal, a stable solve leaves an error of rounding's size.
+    M may be singular where F is not, so F W times the second equation is added to the first. The
+    diagonal W gives each column of F unit length, in the units that give M a unit diagonal.
+    """
     units = np.sqrt(np.abs(M.diagonal()))
     if not units.all():
         return None
-    lengths, rng = np.linalg.norm(F / units[:, None], axis=0), np.random.default_rng(0)
-    r = np.append(units, lengths) * rng.standard_normal(sum(F.shape))
+    lengths = np.linalg.norm(F / units[:, None], axis=0)
+    if not lengths.all():
+        return None
+    definite = blas.dsyrk(1.0, (F / lengths).T, 1.0, M.T, trans=1)
+    definite[np.diag_indices(len(M))] *= 1 + _SHIFTS[0]
+    U, failed = lapack.dpotrf(definite, overwrite_a=True, clean=False)
+    if failed:
+        return None
+    G = blas.dtrsm(1.0, U, F, trans_a=1)
+    V, failed = lapack.dpotrf(blas.dsyrk(1.0, G, trans=1), overwrite_a=True, clean=False)
+    if failed:
+        return None
+
+    def solve(r: Array) -> Array:
+        rows, free = np.split(r, [len(M)])
+        half = blas.dtrsv(U, rows + F @ (free / lengths**2), trans=1)
+        free = blas.dtrsv(V, blas.dtrsv(V, half @ G - free, trans=1))
+        return np.append(blas.dtrsv(U, half - G @ free), free)
+
+    # In those units a stable solve leaves an error of rounding's size.
+    r = np.append(units, lengths) * np.random.default_rng(0).standard_normal(sum(F.shape))
     y, free = np.split(solve(r), [len(M)])
     error = np.append(blas.dsymv(1.0, M.T, y) + F @ free, y @ F) - r
     size = norm(np.append(y * units, free * lengths))

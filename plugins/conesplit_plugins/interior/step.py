@@ -16,7 +16,7 @@ from conesplit.plugin import (
     require,
     require_memory,
 )
-from conesplit_plugins.interior.cost import costs
+from conesplit_plugins.interior.cost import costs, direction_flops
 from conesplit_plugins.interior.newton import Direction, Newton, Point
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import Factorisation, System
@@ -30,6 +30,9 @@ _EXHAUSTED = 1e-22
 # An error in the equalities does not matter below this share of the tolerance. To justify a dearer
 # factorisation it must be that much larger again for each `_FREE_FLOPS` of its cost.
 _NEGLIGIBLE, _FREE_FLOPS = 1e-5, 1e6
+# Further correctors may add this share to an iteration's work. Each must lengthen the step by this
+# factor, and none is tried once the boundary is this far away.
+_CORRECTOR_SHARE, _LEAST_GAIN, _FULL_REACH = 0.25, 1.01, 1.1
 _MEMO = "X", "y", "S", "kappa", "progress", "rungs", "unscaled"
 
 
@@ -47,7 +50,8 @@ class InteriorPoint:
     iterates large if the solutions are unbounded. A step goes between `shortest` and `longest` of
     the way to the boundary. When `refinements` cannot correct a direction, a more accurate
     factorisation than `schur` takes over, if an iteration then costs at most `budget` flops. The
-    method gives up when `patience` iterations fail to halve the complementarity.
+    method gives up when `patience` iterations fail to halve the complementarity. Where the
+    factorisation is most of the work, up to `correctors` further corrections reuse it.
 
     Real PSD blocks from the order `hkm` on take the cheaper HKM direction, until refinement cannot
     correct it or a step goes less than `hkm_step` of the way. Other built-in cones take Nesterov
@@ -70,6 +74,7 @@ class InteriorPoint:
         hkm: int = 12,
         hkm_step: float = 0.05,
         recentring: float = 0.3,
+        correctors: int = 3,
     ) -> None:
         self._context, self._problem = context, context.problem
         require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
@@ -80,6 +85,8 @@ class InteriorPoint:
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
         self._hkm, self._hkm_step, self._recentring = hkm, hkm_step, recentring
+        require(correctors >= 0, "interior-point: correctors must not be negative")
+        self._correctors = correctors
         context.use_blocks(["cone", "equality", "quadratic"])
 
     @cached_property
@@ -89,6 +96,10 @@ class InteriorPoint:
     @cached_property
     def _system(self) -> System:
         return System(self._problem.A, self._layout, self._check_time)
+
+    @cached_property
+    def _direction_flops(self) -> float:
+        return direction_flops(self._problem.A, self._layout.space)
 
     def start(self, state: State) -> None:
         problem, self._ladder, self._progress = self._problem, self._factorisations(), [1.0]
@@ -191,8 +202,26 @@ class InteriorPoint:
         centring = newton.contraction(predictor, *lengths) ** max(2, 3 * lengths.min() ** 2)
         centring = max(centring, min(point.scaling.deviation, self._recentring))
         self._check_time()
-        direction = newton.corrector(predictor, centring)
+        direction = self._corrected(point, newton, newton.corrector(predictor, centring), centring)
         return direction, *newton.refine(direction, self._refinements, self._negligible)
+
+    def _corrected(
+        self, point: Point, newton: Newton, direction: Direction, centring: float
+    ) -> Direction:
+        """Mehrotra's correction again, with the latest quadratic term, while the step grows."""
+        affordable = int(_CORRECTOR_SHARE * self._ladder[0][1] / self._direction_flops)
+        if not (rounds := min(self._correctors, affordable)):
+            return direction
+        reaches = np.minimum(self._reaches(point, direction), _FULL_REACH)
+        for _ in range(rounds):
+            if reaches.min() == _FULL_REACH:
+                break
+            other = newton.corrector(direction, centring)
+            further = np.minimum(self._reaches(point, other), _FULL_REACH)
+            if further.prod() < _LEAST_GAIN * reaches.prod():
+                break
+            direction, reaches = other, further
+        return direction
 
     def _reaches(self, point: Point, direction: Direction) -> Array:
         """A quadratic term ties S to X, so that both must take the same length of step."""

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from conesplit import Box, Cone, Free, Nonnegative, Problem
 from conesplit.plugin import Array, Context, Iterate, is_standard, needs, row_norms
+from conesplit_plugins.interior.choice import is_cheaper
 from conesplit_plugins.reductions.common import (
     Sides,
     is_declared,
@@ -17,11 +18,13 @@ from conesplit_plugins.reductions.common import (
 
 # A row is not divided by an entry under this share of its length.
 _PIVOT = 1e-12
+# A problem with more rows than its dual is kept if its sparsity makes it this many times cheaper.
+_SPARSER = 2.0
 
 
 @needs("linear", "entries", "not within")
 def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
-    """Replaces a problem by its dual if that has fewer rows, or `always`.
+    """Replaces a problem by its dual if that has fewer rows and is not far dearer, or `always`.
 
     A cone variable that appears in just one equality is a slack, which that row defines. The dual
     has a row for each other variable. It is considered if there are free variables, or if all the
@@ -44,8 +47,11 @@ def dualise(context: Context, *, always: bool = False) -> "Dualise | None":
     system = variables + max(equalities - free.sum(), 0) + _bounds(problem, curved)
     if not (always or (natural and variables and system < rows)):
         return None
+    dual = Dualise(problem, defining, slacks)
+    if not always and is_cheaper(context, dual.problem, _SPARSER):
+        return None
     context.note(f"solving the dual form, which has {variables} rows in place of {rows}")
-    return Dualise(problem, defining, slacks)
+    return dual
 
 
 class Dualise:
@@ -58,6 +64,7 @@ class Dualise:
     def __init__(self, old: Problem, defining: Array, slacks: Array) -> None:
         self._old, self._defining, self._slacks, n = old, defining, slacks, old.space.dimension
         self._conic = conic = np.flatnonzero(~old.space.mask(Free))
+        self.eliminates_free = conic.size < n
         self._variables = variables = np.delete(np.arange(n), slacks)
         self._others = others = np.delete(np.arange(old.b.size), defining)
         self._pivots = old.A[defining][:, slacks].diagonal()

@@ -165,13 +165,14 @@ def test_a_batch_of_blocks_gives_the_schur_complement(unscaled, seed):
         assert np.tril(M) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize(("rank", "last"), [(200, True), (198, False)])
-def test_free_variables_go_last_only_where_that_is_accurate(rank, last):
+@pytest.mark.parametrize(("rank", "last"), [(200, True), (198, True), (197, False)])
+def test_free_variables_go_last_even_beside_a_singular_matrix(rank, last):
     rng = np.random.default_rng(0)
     B, F, r = (rng.standard_normal(shape) for shape in [(200, rank), (200, 2), 202])
     B = np.linalg.qr(B)[0]
     K = np.block([[B @ B.T, F], [F.T, np.zeros((2, 2))]])
-    assert (factors._free_last(np.tril(B @ B.T), F) is not None) == last
+    assert not last or factors._free_last(np.tril(B @ B.T), F)(K @ r) == pytest.approx(r)
+    r = K @ r
     assert K @ factors.dense_lu(np.tril(B @ B.T), F)(r) == pytest.approx(r, abs=1e-8)
 
 
