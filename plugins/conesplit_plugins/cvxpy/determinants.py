@@ -16,6 +16,7 @@ from conesplit import PSD
 from conesplit.plugin import Array
 from conesplit_plugins.cones import Exponential, LogDet
 from conesplit_plugins.cvxpy.program import Program, entry_counts, first_entries, others
+from conesplit_plugins.cvxpy.rows import row_digests
 
 _TINY = float(np.finfo(float).tiny)
 
@@ -155,10 +156,11 @@ def _only_summed(columns: sparse.csc_array, own: Array) -> bool:
 
 def _repeats(program: Program, atoms: list[_Atom]) -> Iterator[Array]:
     """The rows of each PSD block that is some atom's X. A random projection pairs them."""
-    A, b = program.A, program.b
-    digests = A @ np.random.default_rng(0).random(A.shape[1]) + 1j * b
+    if not atoms:
+        return
+    A, digests = program.A, row_digests(program.A, program.b)
     matrices = {digests[atom.matrix].tobytes(): atom.matrix for atom in atoms}
-    for cone, start in program.blocks if atoms else ():
+    for cone, start in program.blocks:
         rows = start + np.arange(cone.dimension)
         match = matrices.get(digests[rows].tobytes()) if isinstance(cone, PSD) else None
         if match is not None and not (A[rows] != A[match]).nnz:

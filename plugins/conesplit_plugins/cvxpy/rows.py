@@ -29,10 +29,14 @@ class DistinctRows:
         return z
 
 
+def row_digests(A: Sparse, b: Array) -> Array:
+    """A number that equal rows share, and others almost never. A limit may be infinite."""
+    return A @ np.random.default_rng(0).random(A.shape[1]) + 1j * np.nan_to_num(b)
+
+
 def _first_copies(A: Sparse, b: Array) -> Array:
     """For each row, the first that equals it. A random projection pairs them; equality decides."""
-    digests = A @ np.random.default_rng(0).random(A.shape[1]) + 1j * np.nan_to_num(b)
-    _, first, group = np.unique(digests, return_index=True, return_inverse=True)
+    _, first, group = np.unique(row_digests(A, b), return_index=True, return_inverse=True)
     match = first[group]
     return np.where(entry_counts(A[match] != A) == 0, match, np.arange(b.size))
 

@@ -53,6 +53,7 @@ def test_variables_tied_to_a_block_are_part_of_it():
     assert shape(solved(model)) == ((PSD(N + 1),), N + 1, 0, True)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_tightest_bound_gets_the_multiplier():
     x = cp.Variable(3, bounds=[-4, 4])
     loose, tight, never = x <= 3, 2 * x <= np.array([2, 10, 2]), x <= np.inf
