@@ -151,14 +151,20 @@ class Context:
 
     def propose_ray(self, ray: Iterate) -> None:
         """Offer a ray of this problem as a proof of infeasibility or unboundedness."""
-        self.ledger.rays.append(self._ray(ray))
+        self.ledger.rays.append(self.recover_ray(ray))
 
     def propose_face(self, chain: Iterable[Iterate]) -> None:
         """Offer rays of this problem that confine X to ever smaller faces, or at last to none."""
-        self.ledger.faces.append(map(self._ray, chain))
+        self.ledger.faces.append(map(self.recover_ray, chain))
 
-    def _ray(self, ray: Iterate) -> Iterate:
-        return self.backward(ray) - self.backward(self.problem.origin())
+    def recover_ray(self, ray: Iterate) -> Iterate:
+        """A ray of this problem, as a ray of the user's."""
+        for reduction in reversed(self.reductions):
+            if hasattr(reduction, "recover_ray"):
+                ray = reduction.recover_ray(ray)
+            else:
+                ray = reduction.backward(ray) - reduction.backward(reduction.problem.origin())
+        return ray
 
     def cached(self, label: str, A: Sparse | Operator, compute: Callable[[], T]) -> T:
         """A result that depends on A alone, kept between phases and between re-solves."""

@@ -29,12 +29,12 @@ class Step(Protocol):
 class Reduction(Protocol):
     """Replaces a problem by `problem`. Law: its solutions map back to solutions.
 
-    Both maps are affine and leave their argument unchanged. A reduction may also have
+    Both maps leave their argument unchanged, and `backward` is affine. A reduction may also have
     `recover(point)`, which need not be affine or cheap: it takes the place of `backward` for the
     points that are verified and returned. With `estimate(point)` it tells the original's residuals
     without mapping the point back; they steer a run, and decide no claim. One that rests on a guess
     sets `guessed`, and stands aside unless `context.ledger.may_guess`: a run that stalls behind it
-    starts again.
+    starts again. `recover_ray(ray)` is the like of `recover` for the rays that are to be verified.
     """
 
     problem: Problem

@@ -167,6 +167,17 @@ def _no_interior(rng: Generator) -> Planted:
     return _plant(rng, [cone], A, v=cone.pack(M))
 
 
+def _banded(rng: Generator) -> Planted:
+    """A tridiagonal cost and a fixed diagonal, where the solution is full."""
+    cone = PSD(n := _order(rng))
+    x = rng.choice([-1, 1], n) * rng.uniform(1, 2, n)
+    F = np.diff(np.diag(1 / x), axis=0)
+    A = np.eye(cone.dimension)[cone.index(*np.diag_indices(n))]
+    planted = _plant(rng, [cone], A, v=cone.pack(np.outer(x, x) - F.T @ F))
+    problem, used = conic(planted.problem, "a band"), cone.pack(F.T @ F) != 0
+    return Planted(problem.replace(C=used * problem.C), planted.point)
+
+
 def _matrix_free(rng: Generator) -> Planted:
     planted = _plant(rng, [PSD(_order(rng))], 4, inequalities=2, box=True)
     problem = conic(planted.problem, "an operator")
@@ -236,6 +247,7 @@ OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "set": lambda rng: _within(rng, box=False),
     "set and bounds": lambda rng: _within(rng, box=True),
     "no interior": _no_interior,
+    "banded": _banded,
     "matrix-free": _matrix_free,
     "quadratic": lambda rng: _quadratic(rng, _plant(rng, _mixed(rng), 3, inequalities=3, box=True)),
     "matrix-free quadratic": lambda rng: _quadratic(rng, _badly_scaled(rng), entries=False),

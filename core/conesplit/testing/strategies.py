@@ -32,7 +32,7 @@ def spaces(largest: int = 6) -> st.SearchStrategy[Space]:
 def problems(*kinds: str) -> st.SearchStrategy[Planted]:
     """Small problems with a known KKT point, of the given `PROBLEM_KINDS` or of any.
 
-    More kinds come only by name: "set", "set and bounds", "no interior", "matrix-free",
+    More kinds come only by name: "set", "set and bounds", "no interior", "banded", "matrix-free",
     "quadratic" and "matrix-free quadratic".
     """
     for kind in set(kinds) - set(_PLANTERS):

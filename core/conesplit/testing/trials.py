@@ -153,8 +153,15 @@ class Trials:
         return hosts.hosts(self._component, hosts.methods(self._registry), self._options)
 
     def _build(self, form: Form, *arguments: Any) -> Any:
-        """The component, with any required option as the first method that uses it has it."""
-        component, options = self._component, self._options
+        """The component, with any required option as the first method that uses it has it.
+
+        One that stands aside for small problems names `trial_options` under which it does not.
+        """
+        component = self._component
+        options: Mapping[str, Any] = {
+            **getattr(component.factory, "trial_options", {}),
+            **self._options,
+        }
         if not options and hosts.required(component):
             specs = hosts.methods(self._registry)
             entries = [e for spec in specs for e in hosts.entries_of(spec, *spec.phases)]

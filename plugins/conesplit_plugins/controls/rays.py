@@ -65,17 +65,26 @@ class Certificates:
             return
         point = now.point
         suspects = [*self._suspects(point - last.point, point), *self._suspects(point, point)]
-        if any(suspect.accurate and run.prove(suspect.ray) for suspect in suspects):
+        if any(suspect.accurate and self._proves(run, suspect.ray) for suspect in suspects):
             return
         best = max(suspects, key=lambda suspect: suspect.reach, default=None)
         if best and best.reach > 1 and age >= max(2 * self._polished, _EARLIEST):
             self._polished = age
             self._polish(run.stage.context, best.ray, point, int(self._effort * age))
 
+    def _proves(self, run: Run, ray: Iterate) -> bool:
+        """A ray that a reduction has still to complete is sent back through the reductions."""
+        context = run.stage.context
+        if any(hasattr(reduction, "recover_ray") for reduction in context.reductions):
+            ray = context.recover_ray(self._reduced(context, ray))
+        return run.prove(ray)
+
+    def _reduced(self, context: Context, ray: Iterate) -> Iterate:
+        return context.forward(ray) - context.forward(self._problem.origin())
+
     def _polish(self, context: Context, ray: Iterate, point: Iterate, steps: int) -> None:
         if steps and can_polish(context):
-            reduced = context.forward(ray) - context.forward(self._problem.origin())
-            here = context.forward(point)
+            reduced, here = self._reduced(context, ray), context.forward(point)
             size = norm(here.S if context.problem.C @ reduced.X < 0 else here.X)
             if polished := polish(context, reduced, steps, size):
                 context.propose_ray(polished)

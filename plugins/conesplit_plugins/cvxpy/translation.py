@@ -10,6 +10,7 @@ from conesplit.plugin import Array
 from conesplit_plugins.cvxpy.aliases import Aliases
 from conesplit_plugins.cvxpy.determinants import Determinants
 from conesplit_plugins.cvxpy.forms import PrimalForm, primal_form
+from conesplit_plugins.cvxpy.hermitian import Hermitians
 from conesplit_plugins.cvxpy.penalties import DualForm, dual_form
 from conesplit_plugins.cvxpy.program import Program
 
@@ -27,7 +28,7 @@ class Stage(Protocol):
         """The original's z, with gradient + Aᵀz = 0. A certificate has no gradient."""
 
 
-_STAGES: tuple[Callable[[Program], Stage], ...] = Aliases, Determinants
+_STAGES: tuple[Callable[[Program], Stage], ...] = Aliases, Determinants, Hermitians
 
 
 @attrs.frozen(eq=False)

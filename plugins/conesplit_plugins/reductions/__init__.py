@@ -3,6 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.reductions import (
     bounds_as_rows,
+    chordal,
     copy_box,
     copy_set,
     corner,
@@ -26,6 +27,7 @@ from conesplit_plugins.reductions import (
 def conesplit_reductions() -> Factories:
     return {
         "bounds-as-rows": bounds_as_rows.bounds_as_rows,
+        "chordal": chordal.chordal,
         "copy-box": copy_box.copy_box,
         "copy-set": copy_set.copy_set,
         "drop-rows": drop_rows.drop_rows,
