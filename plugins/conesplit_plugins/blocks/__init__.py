@@ -3,6 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.blocks.easy import FaceBlock, PolyhedronBlock
 from conesplit_plugins.blocks.linear import LinearBlock, equality, inequality
+from conesplit_plugins.blocks.nearest_face import NearestFaceBlock
 from conesplit_plugins.blocks.quadratic import quadratic
 from conesplit_plugins.blocks.sets import ConeBoxBlock, box, cone
 
@@ -18,6 +19,7 @@ def conesplit_blocks() -> Factories:
         "equality": equality,
         "face": FaceBlock,
         "inequality": inequality,
+        "nearest-face": NearestFaceBlock,
         "polyhedron": PolyhedronBlock,
         "quadratic": quadratic,
     }

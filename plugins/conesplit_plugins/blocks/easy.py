@@ -132,25 +132,25 @@ class FaceBlock(_EasyBlock):
             point.y += w[-1] * self.trace_rows
         if self.face and (basis := self.projector.basis):
             off_face = self.cone.pack(basis.outside(self.cone.unpack(S)))
-            exposing = self.face.exposing
-            y = self.fit_rows(off_face) if exposing is None else -self._lift(off_face) * exposing
+            e = self.face.exposing
+            y = self.fit_rows(off_face) if e is None else -self.lift(off_face, point.X) * e
             S = S - self.problem.equalities.adjoint(y)
             point.y += y
         point.S += S
 
-    def _lift(self, off_face: Array) -> float:
+    def lift(self, off_face: Array, X: Array) -> float:
         """α such that S + αE, whose negative part is about ‖off_face‖²/2α, is nearly PSD."""
         allowed = self.margin * self.context.settings.tol * (self.problem.cost_size or 1.0)
-        return norm(off_face) ** 2 / (2 * allowed * self._exposing_least)
+        return norm(off_face) ** 2 / (2 * allowed * self.exposing_values[0])
 
     @cached_property
-    def _exposing_least(self) -> float:
-        """The least nonzero eigenvalue of the exposing matrix."""
+    def exposing_values(self) -> Array:
+        """The nonzero eigenvalues of the exposing matrix, from the least."""
         assert self.face
         assert self.face.exposing is not None
         E = self.problem.equalities.adjoint(self.face.exposing)
         N = np.linalg.qr(self.face.normals)[0]
-        return float(np.linalg.eigvalsh(N.T @ self.cone.unpack(E) @ N)[0])
+        return np.linalg.eigvalsh(N.T @ self.cone.unpack(E) @ N)
 
 
 class PolyhedronBlock(_EasyBlock):

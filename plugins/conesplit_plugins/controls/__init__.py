@@ -3,6 +3,7 @@
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
 from conesplit_plugins.controls.hand_over import HandOver
+from conesplit_plugins.controls.off_face import OffFace
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.rays import Certificates
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
@@ -23,6 +24,7 @@ def conesplit_controls() -> Factories:
         "hand-over": HandOver,
         "initial-theta": InitialTheta,
         "limits": Limits,
+        "off-face": OffFace,
         "stall": Stall,
         "stop": Stop,
         "switch": Switch,

@@ -40,6 +40,7 @@ def conesplit_conditions() -> Factories:
         "conic": conditions.conic,
         "easy-sets": conditions.easy_sets,
         "entries": conditions.entries,
+        "exposed-face": conditions.exposed_face,
         "face": conditions.face,
         "fixed-entries": conditions.fixed_entries,
         "fixed-trace": conditions.fixed_trace,

@@ -103,6 +103,12 @@ def face(context: Context) -> bool:
     return conic(context) and context.problem.structure.face is not None
 
 
+def exposed_face(context: Context) -> bool:
+    """It declares a face with an exposing multiplier, so no feasible X is positive definite."""
+    declared = context.problem.structure.face if conic(context) else None
+    return declared is not None and declared.exposing is not None
+
+
 def badly_scaled(context: Context) -> bool:
     """The entries of its rows, of b with the bounds, or of C span more than six powers of ten."""
     if not entries(context):

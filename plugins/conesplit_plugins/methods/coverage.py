@@ -17,6 +17,7 @@ _HARMLESS = {
     "initial-theta",
     "interior-point-forecast",
     "limits",
+    "off-face",
     "progress",
     "stall",
     "stop",

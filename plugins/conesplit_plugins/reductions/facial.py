@@ -7,7 +7,7 @@ from conesplit.plugin import Array, Context, Entry, Iterate, needs
 from conesplit_plugins.projectors.facial import FaceBasis
 
 
-@needs("linear")
+@needs("not least-squares")
 def face_cost(context: Context) -> "ShiftedCost | None":
     """Project C onto a face that the equalities state outright, so that scaling sees what matters.
 

@@ -2,6 +2,7 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.steps.combinators import Halpern, Nesterov, Repeat
+from conesplit_plugins.steps.curved import CurvedSweep
 from conesplit_plugins.steps.extragradient.inclusion import InclusionExtragradient
 from conesplit_plugins.steps.extragradient.standard import StandardExtragradient
 from conesplit_plugins.steps.extragradient.terms import Extragradient
@@ -18,6 +19,7 @@ from conesplit_plugins.steps.sweeps import Jacobi, Sweep, SymmetricGaussSeidel
 def conesplit_steps() -> Factories:
     return {
         "back-substitution": BackSubstitution,
+        "curved-sweep": CurvedSweep,
         "extragradient": Extragradient,
         "halpern": Halpern,
         "inclusion-extragradient": InclusionExtragradient,

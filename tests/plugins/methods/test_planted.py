@@ -75,6 +75,7 @@ def nearest():
     [
         *((method, {}) for method in ("auto", "abcd", "abcd-newton", "apg", "bcd", "earbcg")),
         *((f"{method}-printed", {}) for method in ("abcd", "abcd-newton", "apg")),
+        ("admm-squares", {}),
         ("abcd", {"inequality.linear_solver": "pcg", "restart": False}),
         ("auto", {"switch.stall": 1, "switch.gain": 1e-9}),
     ],
@@ -86,7 +87,8 @@ def test_least_squares_methods_agree_with_another_solver(nearest, method, overri
     assert result.objective == pytest.approx(value, rel=1e-4)
     assert result.bound <= value + 1e-6
     np.testing.assert_allclose(result.X[0], X, atol=1e-3)
-    assert ("Newton steps" in result.counts) == ("newton" in method or "switch.stall" in overrides)
+    assert ("Newton steps" in result.counts) == ("newton" in method)
+    assert result.phase == "nearest" or "switch.stall" not in overrides
 
 
 @pytest.mark.parametrize("residual", ["original", "rescaled"])
