@@ -105,8 +105,11 @@ class Trials:
         """A solve with the control ends right and soon, in the first host that solves it."""
         for spec, phase, _ in self._stages(self._hosts, planted):
             with suppress(Refused), _within(spec, phase):
-                plain = self._solve(hosts.without(self._component, spec), planted, _ITERATIONS)
-                if plain.status == "solved":
+                bare = load_spec(hosts.without(self._component, spec), registry=self._registry)
+                plain = None
+                if not hosts.uses(hosts.entries_of(bare, *bare.phases), self._component):
+                    plain = self._solve(bare, planted, _ITERATIONS)
+                if plain and plain.status == "solved":
                     result = self._as_quick_as(plain, spec, planted)
                 elif (result := self._solve(spec, planted, _ITERATIONS)).status != "solved":
                     continue

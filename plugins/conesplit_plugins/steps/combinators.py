@@ -7,6 +7,9 @@ from conesplit.plugin import Array, Context, Entry, State, Step, norm, require
 from conesplit_plugins.steps.multiplier import holds_X
 from conesplit_plugins.steps.sweeps import Sweep
 
+# An inner problem cannot be solved to less than this share of the iterate.
+_ROUNDING = 1e-13
+
 
 class _Nested:
     def __init__(self, context: Context, steps: Sequence[Entry]) -> None:
@@ -106,7 +109,8 @@ class Repeat(_Nested):
         for _ in range(self.limit):
             self._inner(state)
             self.context.ledger.counts["inner iterations"] += 1
-            if self._error(state) <= delta * norm(state.T - state.X) or self.context.expired():
+            allowed = max(delta * norm(state.T - state.X), _ROUNDING * norm(state.T))
+            if self._error(state) <= allowed or self.context.expired():
                 return
 
     def _error(self, state: State) -> float:

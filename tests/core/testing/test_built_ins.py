@@ -1,5 +1,6 @@
 """The built-in components are held to the same laws as anyone's."""
 
+import attrs
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,10 +10,14 @@ from conesplit.testing.parts import check_kkt
 
 KINDS = "set", "set and bounds", "matrix-free", "quadratic", "matrix-free quadratic"
 OPEN = {kind: testing.problems(kind) for kind in KINDS}
+SEE_THE_PROBLEM = "anderson", "certificates"
 
 
 @pytest.mark.parametrize("case", testing.cases("conesplit", problems=OPEN), ids=str)
 def test_laws(case):
+    # A control takes whole solves, and most never see what kind of problem it is.
+    if case.component.kind == "control" and case.component.name not in SEE_THE_PROBLEM:
+        case = attrs.evolve(case, problems={})
     assert case(examples=1)
 
 
