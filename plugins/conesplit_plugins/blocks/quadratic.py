@@ -1,10 +1,12 @@
 """The block of a quadratic objective (Li, Sun and Toh, 2016), and its solves with I + σQ."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from conesplit import Operator
 from conesplit.plugin import (
@@ -20,9 +22,11 @@ from conesplit.plugin import (
 from conesplit_plugins.solvers.direct import factorise_definite
 from conesplit_plugins.solvers.fill import predict_fill
 from conesplit_plugins.solvers.iterative import conjugate_gradient
+from conesplit_plugins.solvers.waiting import Expired, awaited, heed_limits, in_thread
 
 # Maps (v, σ, a guess) to (I + σQ)⁻¹ v.
 Resolvent = Callable[[Array, float, Array], Array]
+Factor = TypeVar("Factor")
 
 
 class QuadraticBlock:
@@ -42,7 +46,8 @@ class QuadraticBlock:
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
         w *= -sigma
         w += T
-        T[:] = self._resolvent(w, sigma, T)
+        with suppress(Expired):  # the run is ending, and T may stay as it was
+            T[:] = self._resolvent(w, sigma, T)
         np.subtract(T, w, out=w)
         w *= 1 / sigma
 
@@ -85,6 +90,12 @@ def quadratic(
     return QuadraticBlock(Q, _Iterated(context, Q, reduction, max_steps))
 
 
+def _patiently(
+    context: Context, factorise: Callable[[Any], Factor], matrix: Array | Sparse
+) -> Factor:
+    return awaited(in_thread(lambda: factorise(matrix)), lambda: heed_limits(context))
+
+
 class _Diagonalised:
     """With Q = P Λ Pᵀ on its range, (I + σQ)⁻¹ = I − P σΛ/(1 + σΛ) Pᵀ."""
 
@@ -97,7 +108,9 @@ class _Diagonalised:
 
     def _diagonalise(self) -> tuple[Array, Array]:
         self._context.ledger.counts["factorisations"] += 1
-        values, P = linalg.eigh(self._Q[self._used][:, self._used].toarray(), driver="evd")
+        values, P = _patiently(
+            self._context, np.linalg.eigh, self._Q[self._used][:, self._used].toarray()
+        )
         kept = values > np.finfo(float).eps * values[-1]
         return values[kept], P[:, kept]
 
@@ -115,7 +128,7 @@ class _Factorised:
         if sigma != self._sigma:
             self._context.ledger.counts["factorisations"] += 1
             shifted = sparse.eye_array(self._used.size) + sigma * self._Q
-            self._sigma, self._solve = sigma, factorise_definite(shifted)
+            self._sigma, self._solve = sigma, _patiently(self._context, factorise_definite, shifted)
         x = v.copy()
         x[self._used] = self._solve(v[self._used])
         return x

@@ -14,6 +14,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from conesplit.plugin import Array, Sparse, norm
+from conesplit_plugins.solvers.waiting import Check, awaited, cholesky_by_panels, in_thread
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -22,14 +23,37 @@ _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
 _PANEL = 64
+# From this many rows on a factorisation may take over a second, and so must heed the limits.
+_LONG = 5000
 # Pivoting is worth avoiding from this many rows on, and a solve this backward error is stable.
 _LEAST_ROWS, _STABLE = 100, 1e-13
+
+
+def _never() -> None:
+    """The check of work that nothing cuts short."""
+
+
+def patiently(factorise: Callable[[], Solve], rows: int, check: Check) -> Solve:
+    """Leave a large factorisation to another thread, so that this one can abandon it."""
+    return factorise() if rows < _LONG else awaited(in_thread(factorise), check)
+
+
+def _cholesky(M: Array, check: Check) -> Array:
+    """The upper factor, in the place of the upper triangle of a matrix stored by columns."""
+    if len(M) >= _LONG:
+        cholesky_by_panels(M, check)
+        return M
+    U, failed = lapack.dpotrf(M, overwrite_a=True, clean=False)
+    if failed:
+        raise np.linalg.LinAlgError
+    return U
 
 
 class Cholesky:
     """For no F, from M's lower triangle. Each factor takes the memory of the last."""
 
-    def __init__(self) -> None:
+    def __init__(self, check: Check = _never) -> None:
+        self._check = check
         self._memory: Array = np.empty((0, 0))
 
     def factorise(self, M: Array) -> Solve:
@@ -41,17 +65,15 @@ class Cholesky:
             for k in range(0, len(M), _PANEL):
                 L[k : k + _PANEL, : k + _PANEL] = M[k : k + _PANEL, : k + _PANEL]
             np.fill_diagonal(L, diagonal * (1 + shift))
-            U, failed = lapack.dpotrf(L.T, overwrite_a=True, clean=False)
-            if failed:
-                raise np.linalg.LinAlgError
+            U = _cholesky(L.T, self._check)
             return lambda r: blas.dtrsv(U, blas.dtrsv(U, r, trans=1))
 
         return _regularised(attempt)
 
 
-def dense_lu(M: Array, F: Array) -> Solve:
+def dense_lu(M: Array, F: Array, check: Check = _never) -> Solve:
     """From M's lower triangle; by pivoting, unless the columns of F can be eliminated last."""
-    if F.shape[1] and len(M) >= _LEAST_ROWS and (solve := _free_last(M, F)):
+    if F.shape[1] and len(M) >= _LEAST_ROWS and (solve := _free_last(M, F, check)):
         return solve
     M = np.where(np.tri(len(M), dtype=bool), M, M.T)
     K = np.block([[M, F], [F.T, np.zeros((F.shape[1],) * 2)]])
@@ -62,13 +84,13 @@ def dense_lu(M: Array, F: Array) -> Solve:
 
     def attempt(shift: float) -> Solve:
         np.fill_diagonal(K, diagonal * (1 + shift) + _DENSE_PIVOT * signs)
-        solve = _pivoted(K.T)
+        solve = patiently(lambda: _pivoted(K.T), len(K), check)
         return lambda r: scale * solve(scale * r)
 
     return _regularised(attempt)
 
 
-def _free_last(M: Array, F: Array) -> Solve | None:
+def _free_last(M: Array, F: Array, check: Check = _never) -> Solve | None:
     """By two Cholesky factors, at half the work; or None if a trial solve is not accurate.
 
     M may be singular where F is not, so F W times the second equation is added to the first. The
@@ -82,12 +104,11 @@ def _free_last(M: Array, F: Array) -> Solve | None:
         return None
     definite = blas.dsyrk(1.0, (F / lengths).T, 1.0, M.T, trans=1)
     definite[np.diag_indices(len(M))] *= 1 + _SHIFTS[0]
-    U, failed = lapack.dpotrf(definite, overwrite_a=True, clean=False)
-    if failed:
-        return None
-    G = blas.dtrsm(1.0, U, F, trans_a=1)
-    V, failed = lapack.dpotrf(blas.dsyrk(1.0, G, trans=1), overwrite_a=True, clean=False)
-    if failed:
+    try:
+        U = _cholesky(definite, check)
+        G = blas.dtrsm(1.0, U, F, trans_a=1)
+        V = _cholesky(blas.dsyrk(1.0, G, trans=1), check)
+    except np.linalg.LinAlgError:
         return None
 
     def solve(r: Array) -> Array:

@@ -20,6 +20,7 @@ from conesplit_plugins.interior.cost import costs, direction_flops
 from conesplit_plugins.interior.newton import Direction, Newton, Point
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.system import Factorisation, System
+from conesplit_plugins.solvers.waiting import Expired, heed_limits
 
 NEEDS = "not least-squares", "entries", "not quadratic-operator", "barriers", "not within"
 
@@ -34,10 +35,6 @@ _NEGLIGIBLE, _FREE_FLOPS = 1e-5, 1e6
 # factor, and none is tried once the boundary is this far away.
 _CORRECTOR_SHARE, _LEAST_GAIN, _FULL_REACH = 0.25, 1.01, 1.1
 _MEMO = "X", "y", "S", "kappa", "progress", "rungs", "unscaled"
-
-
-class _Expired(Exception):
-    """The run's time is up in the middle of an iteration."""
 
 
 @needs(*NEEDS)
@@ -133,7 +130,7 @@ class InteriorPoint:
 
     def advance(self, state: State) -> None:
         self._require_progress()
-        with suppress(_Expired):
+        with suppress(Expired):
             self._point = self._next(self._point)
         X, S, plus, minus = state.X, state.w["cone"], self._layout.plus, self._layout.minus
         X[:], S[:] = self._point.X, self._point.S
@@ -245,8 +242,7 @@ class InteriorPoint:
             raise np.linalg.LinAlgError("the interior-point steps have become too short")
 
     def _check_time(self) -> None:
-        if self._context.expired():
-            raise _Expired
+        heed_limits(self._context)
 
 
 def _boundaries(point: Point, direction: Direction) -> Array:

@@ -31,7 +31,7 @@ class System:
     def __init__(self, A: Sparse, layout: Layout, check: Callable[[], None]) -> None:
         self._A, self._check = sparse.csc_array(A), check
         self._free, self._schur = self._A[:, layout.free], Assembly(self._A, layout, check)
-        self._cholesky, self._elimination = factors.Cholesky(), factors.Elimination()
+        self._cholesky, self._elimination = factors.Cholesky(check), factors.Elimination()
 
     def factorise(self, scaling: Scaling, how: Factorisation) -> factors.Solve:
         if not self._A.shape[0]:
@@ -46,11 +46,13 @@ class System:
 
     def _sparse(self, scaling: Scaling) -> factors.Solve:
         M, U, signs = self._schur.sparse(scaling)
-        return self._elimination.factorise(M, self._free, U, signs)
+        return factors.patiently(
+            lambda: self._elimination.factorise(M, self._free, U, signs), M.shape[0], self._check
+        )
 
     def _dense(self, scaling: Scaling) -> factors.Solve:
         M, F = self._schur.dense(scaling), self._dense_free
-        return factors.dense_lu(M, F) if F.size else self._cholesky.factorise(M)
+        return factors.dense_lu(M, F, self._check) if F.size else self._cholesky.factorise(M)
 
     def _orthogonal(self, scaling: Scaling) -> factors.Solve:
         """For a scaling with H = R R*."""

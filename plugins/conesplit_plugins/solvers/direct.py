@@ -1,8 +1,6 @@
 """Solvers that factorise A A* once."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from functools import cached_property
 from typing import TypeVar
 
@@ -21,20 +19,22 @@ from conesplit.plugin import (
     require_memory,
     row_lengths,
 )
+from conesplit_plugins.solvers.waiting import (
+    PANEL,
+    Expired,
+    awaited,
+    cholesky_by_panels,
+    heed_limits,
+    in_thread,
+)
 
 # Added to the diagonal, relative to it, so that dependent rows do no harm. Blocks solve for a
 # correction to y, so this acts as a proximal term and leaves the solution where it was.
 _SHIFT = 1e-12
-# The clock and Ctrl-C are heeded after this many seconds of waiting, or of rows of a dense factor.
-_POLL, _PANEL = 0.1, 512
 # A column that is fuller than this enters a dense A A* faster by BLAS than by a sparse product.
 FULL_COLUMN = 0.05
 
 T = TypeVar("T")
-
-
-class _Expired(Exception):
-    """The time limit or an interrupt came during a factorisation."""
 
 
 def entries_of(operator: Operator, solver: str) -> Sparse:
@@ -73,7 +73,7 @@ class Direct:
 
         try:
             return self.context.cached(self.label, self.matrix, counted)
-        except _Expired:
+        except Expired:
             return np.zeros_like
 
     def solve(self, r: Array, start: Array | None = None, tol: float = 0.0) -> tuple[Array, float]:
@@ -85,28 +85,11 @@ class Direct:
         If the run ends first the call goes on, and a re-solve takes up its result.
         """
         label = f"{self.label} in progress"
-        future = self.context.cached(label, self.matrix, lambda: _in_thread(compute))
-        while not wait([future], _POLL).done:
-            self._heed_limits()
-        return future.result()
+        future = self.context.cached(label, self.matrix, lambda: in_thread(compute))
+        return awaited(future, self._heed_limits)
 
     def _heed_limits(self) -> None:
-        if self.context.expired():
-            raise _Expired
-
-
-def _in_thread(compute: Callable[[], T]) -> Future[T]:
-    """Unlike an executor's, this thread does not keep the interpreter from exiting."""
-    future: Future[T] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(compute())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return future
+        heed_limits(self.context)
 
 
 class Diagonal(Direct):
@@ -131,13 +114,7 @@ class DenseCholesky(Direct):
 
     def factorise(self) -> Inverse:
         R = self._gram()
-        for start in range(0, len(R), _PANEL):
-            if start:
-                self._heed_limits()
-            rows, above = slice(start, start + _PANEL), R[:start, start:]
-            panel = R[rows, start:] - above[:, :_PANEL].T @ above
-            corner = linalg.cholesky(panel[:, :_PANEL], check_finite=False)
-            R[rows, start:] = linalg.solve_triangular(corner, panel, trans="T", check_finite=False)
+        cholesky_by_panels(R, self._heed_limits)
         trsv, L = linalg.blas.dtrsv, R.T
         return lambda r: trsv(L, trsv(L, r, lower=1), lower=1, trans=1, overwrite_x=1)
 
@@ -147,14 +124,14 @@ class DenseCholesky(Direct):
         full = column_counts(self.matrix) > FULL_COLUMN * m
         B, U = self.matrix[:, ~full], sparse.csc_array(self.matrix[:, full])
         gram, transposed = np.empty((m, m)), sparse.csr_array(B.T)
-        for start in range(0, m, _PANEL):
+        for start in range(0, m, PANEL):
             if start:
                 self._heed_limits()
-            gram[start : start + _PANEL] = (B[start : start + _PANEL] @ transposed).toarray()
-        for start in range(0, U.shape[1], _PANEL):
-            if start and m > _PANEL:
+            gram[start : start + PANEL] = (B[start : start + PANEL] @ transposed).toarray()
+        for start in range(0, U.shape[1], PANEL):
+            if start and m > PANEL:
                 self._heed_limits()
-            panel = U[:, start : start + _PANEL].toarray()
+            panel = U[:, start : start + PANEL].toarray()
             gram += panel @ panel.T
         gram.flat[:: m + 1] += _SHIFT * row_lengths(self.matrix) ** 2
         return gram

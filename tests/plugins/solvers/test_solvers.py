@@ -10,7 +10,7 @@ from scipy import sparse
 from conesplit import BlockProblem, Settings
 from conesplit.plugin import Context, Entry, MatrixOperator
 from conesplit.testing import check_linear_solver
-from conesplit_plugins.solvers import direct
+from conesplit_plugins.solvers import direct, waiting
 from conesplit_plugins.solvers.cost import predicted_cost
 from conesplit_plugins.solvers.fill import predict_fill
 
@@ -144,7 +144,7 @@ def test_an_interrupt_is_heard_during_a_factorisation(use, call, monkeypatch):
 
 def test_an_interrupt_stops_a_dense_factorisation_between_panels(monkeypatch):
     (event := threading.Event()).set()
-    monkeypatch.setattr(direct, "_PANEL", 100)
+    monkeypatch.setattr(waiting, "PANEL", 100)
     solver, ledger = build(BAND, "cholesky", Settings(interrupt=event))
     assert solver.solve(np.ones(300))[1] == pytest.approx(300**0.5)
     assert not ledger.counts["factorisations"]
