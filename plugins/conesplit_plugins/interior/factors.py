@@ -22,7 +22,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
-_PANEL = 64
+_PANEL, _FLOOR = 64, 1e-100
 # From this many rows on a factorisation may take over a second, and so must heed the limits.
 _LONG = 5000
 # Pivoting is worth avoiding from this many rows on, and a solve this backward error is stable.
@@ -60,10 +60,13 @@ class Cholesky:
         if self._memory.shape != M.shape:
             self._memory = np.zeros(M.shape)
         L, diagonal = self._memory, np.where(M.diagonal() > 0, M.diagonal(), 1.0)
+        # The fill of a chain decays into subnormal numbers, which are slow. This keeps it above.
+        floor = _FLOOR * diagonal.min(initial=1.0)
 
         def attempt(shift: float) -> Solve:
             for k in range(0, len(M), _PANEL):
-                L[k : k + _PANEL, : k + _PANEL] = M[k : k + _PANEL, : k + _PANEL]
+                panel = slice(k, k + _PANEL), slice(k + _PANEL)
+                np.add(M[panel], floor, out=L[panel])
             np.fill_diagonal(L, diagonal * (1 + shift))
             U = _cholesky(L.T, self._check)
             return lambda r: blas.dtrsv(U, blas.dtrsv(U, r, trans=1))

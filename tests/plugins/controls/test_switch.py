@@ -16,7 +16,7 @@ def visits(second_steps, **leaving):
         {"name": "first", "steps": STEPS, "controls": [there]},
         {"name": "second", "steps": second_steps, "controls": [back]},
     ]
-    problem, value = planted(2)
+    problem, value = planted(0)
     result = conesplit.solve(problem, {"phases": phases, "controls": [{"use": "stop", "every": 1}]})
     assert_solved(problem, result, value)
     return sum("switching to second" in note for _, note in result.notes)
