@@ -1,6 +1,7 @@
 """What plugins build on, beyond the names in `conesplit` itself."""
 
 from conesplit.algebra.arrays import Array, Sparse, norm
+from conesplit.algebra.completable import Completable, row_products
 from conesplit.algebra.cones import is_batched, is_standard, project_rows, takes_stacks
 from conesplit.algebra.operators import (
     MOST_ENTRIES,
@@ -28,12 +29,14 @@ from conesplit.engine.record import Measured
 from conesplit.engine.run import Control, Run
 from conesplit.engine.state import State
 from conesplit.model.blocks import Block, ConicBlock, ProjectionBlock, RowsBlock
+from conesplit.model.deferred import sparse_problem
 from conesplit.model.form import Form
 from conesplit.model.general import GeneralForm, ProxBlock
 from conesplit.model.instance import Instance
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.objectives import LeastSquares, Linear, Objective
 from conesplit.model.packing import pack_bounds, pack_rows
+from conesplit.model.patterns import require_room
 from conesplit.model.sets import Sets
 from conesplit.model.structure import EasySets, Face, Structure
 from conesplit.specs.component import Component
@@ -59,6 +62,7 @@ __all__ = [
     "Array",
     "Block",
     "Command",
+    "Completable",
     "Component",
     "ConicBlock",
     "Context",
@@ -130,11 +134,14 @@ __all__ = [
     "read_toml",
     "require",
     "require_memory",
+    "require_room",
     "require_writable",
     "row_lengths",
     "row_norms",
+    "row_products",
     "simplified",
     "snapshot",
+    "sparse_problem",
     "takes_stacks",
     "term_sizes",
     "unknown",

@@ -7,6 +7,7 @@ from conesplit.plugin import Factories, hookimpl
 from conesplit_problems import (
     biq,
     clustering,
+    completion,
     correlation,
     fap,
     maxcut,
@@ -17,6 +18,7 @@ from conesplit_problems import (
 )
 from conesplit_problems.biq import BIQ, ExtendedBIQ
 from conesplit_problems.clustering import Clustering
+from conesplit_problems.completion import MatrixCompletion
 from conesplit_problems.correlation import NearestCorrelation
 from conesplit_problems.fap import FAP
 from conesplit_problems.maxcut import MaxCut
@@ -31,6 +33,7 @@ __all__ = [
     "QAP",
     "Clustering",
     "ExtendedBIQ",
+    "MatrixCompletion",
     "MaxCut",
     "NearestCorrelation",
     "RandomSDP",
@@ -47,6 +50,7 @@ def conesplit_problem_classes() -> Factories:
         "biq-extended": biq.ExtendedBIQClass,
         "clustering": clustering.ClusteringClass,
         "fap": fap.FAPClass,
+        "matrix-completion": completion.MatrixCompletionClass,
         "maxcut": maxcut.MaxCutClass,
         "nearest-correlation": correlation.NearestCorrelationClass,
         "qap": qap.QAPClass,

@@ -7,15 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, InputError, Space
-from conesplit.plugin import Array, require, require_memory
+from conesplit.plugin import Array, Sparse, require, require_memory, require_room
 
 # Products of two entries, summed and squared, must not overflow.
 _LARGEST = 1e60
 
 
-def require_order(n: int) -> None:
+def require_order(n: int, *, dense: bool = True) -> None:
     """Refuse a matrix order that cannot be solved in this memory, before anything is allocated."""
-    Space([PSD(n)])
+    (Space if dense else require_room)([PSD(n)])
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -51,12 +51,33 @@ def symmetric(value: Any, name: str) -> Array:
     M = square(value, name)
     skew = np.abs(M - M.T)
     i, j = np.unravel_index(skew.argmax(), skew.shape)
-    require(
-        skew[i, j] <= 1e-6 * np.abs(M).max(),
-        f"{name} is not symmetric: row {i + 1}, column {j + 1} holds {M[i, j]:g}, "
-        f"and its mirror image {M[j, i]:g}",
-    )
+    if skew[i, j] > 1e-6 * np.abs(M).max():
+        _refuse_asymmetry(M, i, j, name)
     return (M + M.T) / 2
+
+
+def sparse_symmetric(value: Any, name: str) -> Sparse:
+    """Like `symmetric`, as a sparse matrix, and with no dense copy of a sparse one."""
+    if not sparse.issparse(value):
+        return sparse.csr_array(symmetric(value, name))
+    shape = value.shape
+    require(shape == shape[:1] * 2, f"{name} must be square, not of shape {shape}")
+    require(shape[0], f"{name} is empty")
+    require_order(shape[0], dense=False)
+    M = sparse.csr_array(value, copy=True)
+    M.sum_duplicates()
+    M.data = finite_array(np.append(M.data, False), name)[:-1]
+    skew = abs(M - M.T).tocoo()
+    if skew.data.max(initial=0.0) > 1e-6 * np.abs(M.data).max(initial=0.0):
+        _refuse_asymmetry(M, skew.row[skew.data.argmax()], skew.col[skew.data.argmax()], name)
+    return sparse.csr_array((M + M.T) / 2)
+
+
+def _refuse_asymmetry(M: Array | Sparse, i: Any, j: Any, name: str) -> None:
+    raise InputError(
+        f"{name} is not symmetric: row {i + 1}, column {j + 1} holds {M[i, j]:g}, "
+        f"and its mirror image {M[j, i]:g}"
+    )
 
 
 def marked_pairs(marks: Any, n: int, name: str) -> Array:

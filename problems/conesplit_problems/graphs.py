@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from conesplit import InputError
-from conesplit.plugin import Array, decode, read_bytes, require
+from conesplit.plugin import Array, Sparse, decode, read_bytes, require
 from conesplit_problems.records import (
     Line,
     at_line,
@@ -15,7 +16,7 @@ from conesplit_problems.records import (
     content_lines,
     entries,
     header,
-    mirrored,
+    listed,
     plain_text,
     require_count,
 )
@@ -26,34 +27,42 @@ _VERTEX_WEIGHT = re.compile(r"(?i)[nv]\s+\d+\s+\S+$")
 
 def read_graph(path: Path) -> Array:
     """The symmetric matrix of edge weights, which are 1 where the file gives none."""
+    return _read(path, dense=True).toarray()
+
+
+def read_sparse_graph(path: Path) -> Sparse:
+    """The same as a sparse matrix, for a graph of any order."""
+    return _read(path, dense=False)
+
+
+def _read(path: Path, dense: bool) -> Sparse:
     data = read_bytes(path)
     if binary := re.match(rb" *(\d{1,9}) *\r?\n(?=[cp])", data):
         end = binary.end() + int(binary[1])
-        W = _binary(decode(data[binary.end() : end]), data[end:])
+        W = sparse.csr_array(_binary(decode(data[binary.end() : end]), data[end:]))
     else:
         lines = content_lines(plain_text(decode(data, path)))
         body = below_title(lines)
         dimacs = body[0][1][0].isalpha() or any(_DIMACS.match(text) for _, text in lines)
-        W = _dimacs(lines) if dimacs else _gset(body)
+        W = _dimacs(lines, dense) if dimacs else _gset(body, dense)
     if W.diagonal().any():
         warnings.warn("edges from a vertex to itself are left out", stacklevel=2)
-        np.fill_diagonal(W, 0.0)
-    return W
+    return sparse.csr_array(W - sparse.diags_array(W.diagonal()))
 
 
-def _gset(lines: list[Line]) -> Array:
-    n, m = header(lines[0], "vertices edges")
+def _gset(lines: list[Line], dense: bool) -> Sparse:
+    n, m = header(lines[0], "vertices edges", dense=dense)
     return _edges(lines[0], lines[1:], n, m)
 
 
-def _edges(head: Line, lines: list[Line], n: int, m: int) -> Array:
-    W = mirrored(entries(lines, (n, n), (2, 3)), lines, n)
+def _edges(head: Line, lines: list[Line], n: int, m: int) -> Sparse:
+    W = listed(entries(lines, (n, n), (2, 3)), lines, (n, n), mirror=True)
     # Of the files that list each edge twice, some count the lines and some the edges.
-    require_count(head, m, len(lines), int(np.count_nonzero(np.triu(W))))
+    require_count(head, m, len(lines), sparse.triu(W).count_nonzero())
     return W
 
 
-def _dimacs(lines: list[Line]) -> Array:
+def _dimacs(lines: list[Line], dense: bool) -> Sparse:
     head = _problem_line(lines)
     edges, weights, stray = [], [], []
     for number, text in lines:
@@ -63,7 +72,7 @@ def _dimacs(lines: list[Line]) -> Array:
             weights.append(number)
         elif text[0] not in "cC" and number != head[0]:
             stray.append(number)
-    W = _edges(head, edges, *header(head, "vertices edges"))
+    W = _edges(head, edges, *header(head, "vertices edges", dense=dense))
     if weights:
         notice = f"the vertex weights from line {weights[0]} on are ignored"
         warnings.warn(f"{notice}: the answer is that of the graph without them", stacklevel=2)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from conesplit import InputError
-from conesplit.plugin import Array, decode, read_bytes, require, require_memory
+from conesplit.plugin import Array, Sparse, decode, read_bytes, require, require_memory
 from conesplit_problems import records
-from conesplit_problems.checks import real_array
+from conesplit_problems.checks import real_array, require_order
 from conesplit_problems.columns import kept_columns
 from conesplit_problems.tables import parse_table
 
@@ -33,6 +33,31 @@ def read_matrix(
     return M[:, kept_columns(M.shape[1], ignore)] if M.ndim == 2 else M
 
 
+def read_entries(path: Path) -> Array | Sparse:
+    """The known entries of a matrix, from `.npy` with NaN for the others, or from a list.
+
+    A list has the header `rows columns entries`, after a Matrix Market banner or without one.
+    """
+    data = read_bytes(path)
+    if data.startswith(_NUMPY_MAGIC):
+        return parse_npy(data)
+    text = records.plain_text(decode(data, path))
+    banner = _banner(text) if _MARKET.search(text, 0, 4096) else []
+    require("pattern" not in banner, "a Matrix Market pattern gives no values")
+    if "array" in banner:
+        return _parse_market(text)
+    head, *lines = records.below_title(records.content_lines(text))
+    n, width, count = records.header(head, "rows columns entries", dense=False)
+    with records.at_line(head):
+        require_order(n + width, dense=False)
+        require(
+            n == width or "symmetric" not in banner, f"a symmetric matrix cannot be {n} by {width}"
+        )
+    table = records.entries(lines, (n, width))
+    records.require_count(head, count, len(table))
+    return records.listed(table, lines, (n, width), mirror="symmetric" in banner)
+
+
 def parse_npy(data: bytes) -> Array:
     """The real array in the bytes of a `.npy` file. Pickled objects are refused."""
     require(data.startswith(_NUMPY_MAGIC), "is not a .npy file, as written by numpy.save")
@@ -43,8 +68,7 @@ def parse_npy(data: bytes) -> Array:
     return real_array(array, "the file's contents")
 
 
-def _parse_market(text: str) -> Array:
-    """SciPy's reader adds repeated entries and reads `1,5` as 1, so the layout is read here."""
+def _banner(text: str) -> list[str]:
     banner = text.lstrip().partition("\n")[0].lower().split()[1:]
     allowed = ("matrix", "array coordinate", "real double integer pattern", "general symmetric")
     with records.at_line((text.count("\n", 0, text.index("%")) + 1, "")):
@@ -53,6 +77,12 @@ def _parse_market(text: str) -> Array:
             len(banner) == 4 and all(w in a.split() for w, a in zip(banner, allowed, strict=True)),
             f"expected a real matrix, general or symmetric, not {' '.join(banner)[:60]!r}",
         )
+    return banner
+
+
+def _parse_market(text: str) -> Array:
+    """SciPy's reader adds repeated entries and reads `1,5` as 1, so the layout is read here."""
+    banner = _banner(text)
     (head, *lines), dense = records.content_lines(text), banner[1] == "array"
     n, width, *count = records.header(head, "rows columns" if dense else "rows columns entries")
     symmetric = banner[3] == "symmetric"

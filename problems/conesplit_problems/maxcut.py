@@ -1,17 +1,25 @@
 """The maximum cut, with the relaxation and the rounding of Goemans and Williamson."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from conesplit import PSD, Problem
-from conesplit.plugin import Array, EasySets, Instance, Structure
-from conesplit_problems.checks import is_integral, symmetric
-from conesplit_problems.graphs import read_graph
-from conesplit_problems.rounding import DRAWS, gaussians, minimise_binary
-from conesplit_problems.rows import diagonal_rows
+from conesplit.plugin import Array, EasySets, Instance, Sparse, Structure, sparse_problem
+from conesplit_problems.checks import is_integral, real_array, sparse_symmetric
+from conesplit_problems.cuts import CutSearch
+from conesplit_problems.graphs import read_sparse_graph
+from conesplit_problems.rounding import DRAWS, gaussians, minimise_binary, seeded
+from conesplit_problems.rows import diagonal_rows, entry_rows
+
+# Up to this order, a factored X is rounded as a full one is.
+_SMALL = 400
+# The hyperplanes through a factor's rows give at most this many signs in all.
+_MOST_SIGNS = 4_000_000
 
 
 class MaxCut(Instance):
@@ -21,17 +29,26 @@ class MaxCut(Instance):
     """
 
     def __init__(self, weights: Any) -> None:
-        self.weights = symmetric(weights, "the weight matrix")
-        np.fill_diagonal(self.weights, 0.0)
+        W = sparse_symmetric(weights, "the weight matrix")
+        self.sparse_weights = sparse.csr_array(W - sparse.diags_array(W.diagonal()))
 
-    def _minus_laplacian(self) -> Array:
-        return self.weights - np.diag(self.weights.sum(axis=1))
+    @cached_property
+    def weights(self) -> Array:
+        """`sparse_weights` as an array."""
+        return real_array(self.sparse_weights, "the weight matrix")
+
+    @cached_property
+    def _search(self) -> CutSearch:
+        return CutSearch(self.sparse_weights)
+
+    def _minus_laplacian(self) -> Sparse:
+        return self.sparse_weights - sparse.diags_array(self.sparse_weights.sum(axis=1))
 
     def relax(self) -> Problem:
-        cone = PSD(n := len(self.weights))
-        return Problem(
+        cone, C = PSD(n := self.sparse_weights.shape[0]), sparse.triu(self._minus_laplacian())
+        return sparse_problem(
             [cone],
-            cone.pack(self._minus_laplacian() / 4),
+            entry_rows(cone, 1, (0, C.row, C.col, C.data / np.where(C.row == C.col, 4, 2))),
             diagonal_rows(cone),
             np.ones(n),
             maximise=True,
@@ -40,12 +57,21 @@ class MaxCut(Instance):
         )
 
     def round(self, X: Sequence[Array]) -> Array:
-        """Random hyperplanes, then a tabu search on the cut's weight xᵀLx."""
-        sides = minimise_binary(self._minus_laplacian(), gaussians(X[0], DRAWS) > 0)
+        """Random hyperplanes, then a tabu search; or for a large factor, annealing."""
+        if (R := getattr(X, "factors", [None])[0]) is None or len(R) <= _SMALL:
+            sides = minimise_binary(self._minus_laplacian().toarray(), gaussians(X[0], DRAWS) > 0)
+        else:
+            count = min(DRAWS, _MOST_SIGNS // len(R) + 1)
+            signs = np.copysign(1.0, R @ seeded().standard_normal((R.shape[1], count)))
+            best = np.einsum("ij,ij->j", signs, self.sparse_weights @ signs).argmin()
+            sides = self._search.polish((signs[:, best] > 0).astype(int))
         return sides ^ sides[0]
 
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        return (sides ^ sides[0] for sides in self._search.improve(answer, work))
+
     def cost(self, answer: Array) -> float:
-        return float(answer @ self.weights @ (1 - answer))
+        return float(answer @ (self.sparse_weights @ (1 - answer)))
 
     def lift(self, answer: Array) -> Sequence[Array]:
         signs = 2.0 * answer - 1
@@ -53,14 +79,14 @@ class MaxCut(Instance):
 
     @property
     def integral(self) -> bool:
-        return is_integral(self.weights)
+        return is_integral(self.sparse_weights.data)
 
 
 class MaxCutClass:
     """The maximum cut of a weighted Gset or DIMACS graph."""
 
     def read(self, path: Path) -> MaxCut:
-        return MaxCut(read_graph(path))
+        return MaxCut(read_sparse_graph(path))
 
     def samples(self) -> Iterator[MaxCut]:
         signed = np.random.default_rng(0).integers(-2, 4, (8, 8))

@@ -7,9 +7,10 @@ from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from conesplit import InputError
-from conesplit.plugin import Array, require
+from conesplit.plugin import Array, Sparse, require
 from conesplit_problems.checks import require_order
 
 Line: TypeAlias = tuple[int, str]
@@ -92,14 +93,14 @@ def numbers(line: Line) -> list[float]:
     return values
 
 
-def header(line: Line, layout: str) -> list[int]:
-    """The whole numbers that `layout` names. The first is the order of a matrix."""
+def header(line: Line, layout: str, *, dense: bool = True) -> list[int]:
+    """The whole numbers that `layout` names. The first is the order of a matrix, dense or not."""
     sizes = list(map(number, line[1].split()))
     with at_line(line):
         fits = len(sizes) == len(layout.split()) and all(x >= 0 and x.is_integer() for x in sizes)
         require(fits, f"expected the header `{layout}`, not {line[1][:40]!r}")
         require(sizes[0], "the size must be at least 1")
-        require_order(int(sizes[0]))
+        require_order(int(sizes[0]), dense=dense)
     return [int(size) for size in sizes]
 
 
@@ -158,6 +159,18 @@ def mirrored(table: Array, lines: Sequence[Line], n: int) -> Array:
     _require_agreement(np.minimum(i, j) * n + np.maximum(i, j), values, lines)
     M[j, i] = values
     return M
+
+
+def listed(table: Array, lines: Sequence[Line], shape: tuple[int, int], *, mirror: bool) -> Sparse:
+    """Like `placed` or `mirrored`, as a sparse matrix that keeps the zeros that are given."""
+    (i, j, values), width = _coordinates(table), shape[1]
+    if table.shape[1] == 3:
+        _require_agreement(i * width + j, np.arange(i.size), lines)
+    if mirror:
+        _require_agreement(np.minimum(i, j) * width + np.maximum(i, j), values, lines)
+        i, j, values = np.append(i, j), np.append(j, i), np.tile(values, 2)
+    _, first = np.unique(i * width + j, return_index=True)
+    return sparse.csr_array((values[first], (i[first], j[first])), shape)
 
 
 def _coordinates(table: Array) -> tuple[Array, Array, Array]:

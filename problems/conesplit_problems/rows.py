@@ -8,7 +8,7 @@ from scipy import sparse
 from conesplit import PSD, Box
 from conesplit.plugin import Array, Sparse
 
-Term: TypeAlias = tuple[Array | int, Array | int, Array | int, float]
+Term: TypeAlias = tuple[Array | int, Array | int, Array | int, Array | float]
 
 
 def entry_rows(cone: PSD, count: int, *terms: Term) -> Sparse:
@@ -17,7 +17,7 @@ def entry_rows(cone: PSD, count: int, *terms: Term) -> Sparse:
     for *indices, coefficient in terms:
         row, i, j = (index.ravel() for index in np.broadcast_arrays(*indices))
         column = cone.index(i, j)
-        parts.append((coefficient / cone.weights[column], row, column))
+        parts.append((coefficient / np.where(i == j, 1.0, np.sqrt(2)), row, column))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=(count, cone.dimension))
 

@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array
-from conesplit.algebra.cones import PSD, Cone, identity, is_batched, is_standard, project_rows
+from conesplit.algebra.completable import Completable, is_matrix
+from conesplit.algebra.cones import Cone, identity, is_batched, is_standard, project_rows
 from conesplit.algebra.foreign import parameters
 from conesplit.support.errors import require
 from conesplit.support.memory import require_memory
@@ -50,6 +51,11 @@ class Space:
         return [_batch(*zip(*blocks, strict=True)) for blocks in found.values()]
 
     @cached_property
+    def patterns(self) -> dict[int, Completable]:
+        """The blocks that are kept on a pattern, by their number."""
+        return {k: cone for k, cone in enumerate(self.cones) if isinstance(cone, Completable)}
+
+    @cached_property
     def diagonals(self) -> Array:
         """For each entry (i, j) of a PSD block, the coordinates of (i, i) and (j, j), as rows.
 
@@ -57,7 +63,7 @@ class Space:
         """
         found = np.tile(np.arange(self.dimension), (2, 1))
         for cone, where in self.groups:
-            if is_standard(cone, PSD):
+            if is_matrix(cone):
                 found[:, where] = (
                     where[:, :1] + cone.index(*[np.array(cone.entries())] * 2)[:, None]
                 )

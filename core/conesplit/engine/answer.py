@@ -52,6 +52,11 @@ def conclude(run: Run, measured: Measured) -> Result:
         if measured.point.is_finite():
             more = run.appraise(measured)._asdict()
             notes += filter(None, [more.pop("doubt")])
+            if failure := more["failure_probability"]:
+                notes.append(
+                    "a factor of S would not fit, so its negative part is bounded by Lanczos's "
+                    f"method from a random start, which errs with probability at most {failure:.0e}"
+                )
             run.ledger.timings["rounding"] = run.ledger.seconds - began
     for note in notes:
         run.context.note(note)

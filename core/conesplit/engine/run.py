@@ -34,7 +34,7 @@ class Run:
         self.context, self.spec = context, spec
         self.settings, self.ledger = context.settings, context.ledger
         self._record = Record(
-            judge_of(context.form, rescaled=spec.residual == "rescaled"),
+            judge_of(context.form, rescaled=spec.residual == "rescaled", tol=self.settings.tol),
             Standard(self.settings.tol, self.settings.allowed_gap, spec.claim == "eta"),
         )
         self._stopped: str | None = None

@@ -13,7 +13,7 @@ from conesplit.algebra.box import Box
 from conesplit.engine.answer import conclude
 from conesplit.engine.context import Context, Ledger
 from conesplit.engine.result import UNFINISHED, Result
-from conesplit.engine.retry import reconsidered
+from conesplit.engine.routes import follow
 from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.engine.storage import load_result, save_result
@@ -112,17 +112,14 @@ class Solver:
         # A diverging method overflows; the run reports that as `stalled`.
         with ledger.resources, np.errstate(over="ignore", invalid="ignore"):
             context = Context(self.problem, self.settings, self.registry, self.spec, ledger)
-            run, point = Run(context, self.spec), start.point(self.problem) if start else None
-            if start and start.method == self.spec.name and phase in run.phases:
-                _drop_spent_phases(run, phase)
-            run, answer = reconsidered(run, run.execute(point, phase), point)
+            run, answer = follow(context, self.spec, start, phase)
             if run.status == "unbounded":
                 _seek_feasible_point(run)
             result = conclude(run, answer)
         self._last, self._has_run = None if result.certificate else result, True
         if checkpoint is not None:
             try:
-                save_result(result, checkpoint)
+                save_result(result, checkpoint, compact=True)
             except (InputError, OSError) as error:
                 warnings.warn(f"the checkpoint could not be saved: {error}", stacklevel=2)
         return result
@@ -132,14 +129,6 @@ class Solver:
         if not self.problem.has_fingerprint(result.fingerprint):
             raise InputError("was saved for another problem", path)
         return result
-
-
-def _drop_spent_phases(run: Run, current: str) -> None:
-    """A solve in slices does not return to a phase that an earlier slice gave up."""
-    if (left := run.ledger.memo.pop("phases", None)) is not None:
-        for place, phase in enumerate(run.spec.phases):
-            if place not in left and phase.name != current:
-                run.phases.pop(phase.name, None)
 
 
 def _seek_feasible_point(run: Run) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import zipfile
 from collections.abc import Mapping
 from itertools import count, takewhile
@@ -10,16 +11,21 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from conesplit.algebra.arrays import Array
 from conesplit.engine.result import Result
 from conesplit.engine.settings import Progress
+from conesplit.model.matrices import Factored, Matrices, formed, stored
 from conesplit.specs.options import convert
 from conesplit.support.errors import InputError, require
 from conesplit.support.files import atomic_write
 from conesplit.support.memory import require_memory
 
-FORMAT_VERSION = 1
+# Version 2 may leave out full matrices. A file that has them all is still of version 1.
+FORMAT_VERSION = 2
+# Blocks of higher order are never written in full.
+_LARGEST_FULL = 12_000
 
 _SCALARS = {
     field.name: field.type
@@ -27,15 +33,25 @@ _SCALARS = {
     if field.type in (str, int, float, bool, float | None)
 }
 _GROUPS = ("variables", "certificate", "memo")
+_SPARSE_PARTS = ("data", "indices", "indptr")
+_SHORT = re.compile(r"(R\d+|[XSZ]\d+\.indptr)\.npy")
 _TABLES = {"residuals": float, "timings": float, "counts": int}
 
 
-def save_result(result: Result, path: str | PathLike[str]) -> None:
-    """Write a whole result. The file takes the place of `path` only once it is complete."""
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
+def save_result(result: Result, path: str | PathLike[str], *, compact: bool = False) -> None:
+    """Write a whole result. The file takes the place of `path` only once it is complete.
+
+    Factored and sparse blocks are written as such, and also in full unless `compact` is set.
+    """
+    arrays: dict[str, Any] = {"format_version": 1}
     arrays |= {name: getattr(result, name) for name in (*_SCALARS, "y", "rounded")}
     for name in "XSZ":
-        arrays |= {f"{name}{k}": block for k, block in enumerate(getattr(result, name))}
+        for k, block in enumerate(stored(getattr(result, name))):
+            arrays |= (short := _short_form(name, k, block))
+            if short and (compact or block.shape[0] > _LARGEST_FULL):
+                arrays["format_version"] = FORMAT_VERSION
+            else:
+                arrays[f"{name}{k}"] = block
     for group in _GROUPS:
         arrays |= {f"{group}.{name}": array for name, array in getattr(result, group).items()}
     for table, kind in _TABLES.items():
@@ -47,7 +63,16 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
         for name, value in arrays.items():
             if value is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+                    array = formed(value) if hasattr(value, "toarray") else np.asarray(value)
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _short_form(name: str, k: int, block: Any) -> dict[str, Any]:
+    if isinstance(block, Factored):
+        return {f"R{k}": block.R}
+    if not sparse.issparse(block):
+        return {}
+    return {f"{name}{k}.{part}": getattr(block, part) for part in _SPARSE_PARTS}
 
 
 def load_result(path: str | PathLike[str]) -> Result:
@@ -75,11 +100,14 @@ def _arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
 
     names = archive.namelist()
     require("format_version.npy" in names, "is not a saved result: it has no format_version")
-    require_memory(sum(member.file_size for member in archive.infolist()), "unpacking it")
+    # A block that is there in a short form need not be read in full.
+    short = {n.replace("R", "X", 1).replace(".indptr", "") for n in names if _SHORT.fullmatch(n)}
+    names = [name for name in names if name not in short]
+    require_memory(sum(archive.getinfo(name).file_size for name in names), "unpacking it")
     version = convert(read("format_version.npy").item(), int, "format_version")
     require(
-        version == FORMAT_VERSION,
-        f"has format version {version}, and this release reads version {FORMAT_VERSION}",
+        1 <= version <= FORMAT_VERSION,
+        f"has format version {version}, and this release reads up to {FORMAT_VERSION}",
     )
     return {name.removesuffix(".npy"): read(name) for name in names}
 
@@ -90,8 +118,10 @@ def _result(arrays: Mapping[str, Array]) -> Result:
         if name in arrays or kind != float | None:
             fields[name] = _scalar(arrays[name].item(), kind, name)
     for name in "XSZ":
-        keys = takewhile(arrays.__contains__, map(f"{name}{{}}".format, count()))
-        fields[name] = tuple(_numbers(arrays, key) for key in keys)
+        found = (_block(arrays, name, k) for k in count())
+        blocks = tuple(takewhile(lambda block: block is not None, found))
+        full = all(isinstance(block, np.ndarray) for block in blocks)
+        fields[name] = blocks if full else Matrices(blocks)
     for group in _GROUPS:
         members = [key for key in arrays if key.startswith(f"{group}.")]
         fields[group] = {key.partition(".")[2]: _numbers(arrays, key) for key in members}
@@ -105,6 +135,19 @@ def _result(arrays: Mapping[str, Array]) -> Result:
     require(fields["iterations"] >= 0, "iterations must not be negative")
     require(0 < fields["sigma"] < math.inf, "sigma must be positive and finite")
     return Result(**fields)
+
+
+def _block(arrays: Mapping[str, Array], name: str, k: int) -> Any:
+    """A block in the form in which it is kept, or None beyond the last."""
+    if name == "X" and f"R{k}" in arrays:
+        require(arrays[f"R{k}"].ndim == 2, f"R{k} must be a matrix")
+        return Factored(_numbers(arrays, f"R{k}"))
+    if f"{name}{k}.indptr" in arrays:
+        parts = tuple(_numbers(arrays, f"{name}{k}.{part}") for part in _SPARSE_PARTS)
+        matrix = sparse.csr_array(parts, shape=(parts[-1].size - 1,) * 2)
+        matrix.check_format()
+        return matrix
+    return _numbers(arrays, f"{name}{k}") if f"{name}{k}" in arrays else None
 
 
 def _scalar(value: Any, kind: Any, name: str) -> Any:

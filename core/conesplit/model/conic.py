@@ -3,13 +3,14 @@
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array, Sparse, norm
 from conesplit.algebra.box import Box
+from conesplit.algebra.completable import Completable
 from conesplit.algebra.cones import is_standard, project_rows
 from conesplit.algebra.digests import action, digest, operator_data
 from conesplit.algebra.regions import Region
@@ -17,9 +18,13 @@ from conesplit.algebra.space import Space
 from conesplit.model.blocks import Block, ConicBlock
 from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate, Unpacked
+from conesplit.model.matrices import Factored, Matrices, factor, stored
 from conesplit.model.objectives import Objective
 from conesplit.model.sets import Sets
 from conesplit.support.errors import require
+
+# The start of the fingerprint of a problem whose blocks are kept on patterns.
+COMPACT = "compact:"
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -85,21 +90,43 @@ class ConicForm(Form):
         return point
 
     def unpack(self, point: Iterate) -> Unpacked:
-        X, S, Z = map(self.space.unpack, (point.X, point.S, point.Z))
+        X, S, Z = self.blocks(point.X, point.factors), self.blocks(point.S), self.blocks(point.Z)
         return Unpacked(X, S, Z, np.concatenate([point.y, point.y_ineq]), point.variables)
+
+    def blocks(self, x: Array, factors: Mapping[int, Array] | None = None) -> Sequence[Array]:
+        """A packed vector as arrays. Those on a pattern stay sparse or factored until read."""
+        if not (patterns := self.space.patterns):
+            return self.space.unpack(x)
+        kept: dict[int, Any] = {k: Factored(R) for k, R in (factors or {}).items()}
+        for k in patterns.keys() - kept.keys():
+            kept[k] = patterns[k].matrix(x[self.space.slices[k]])
+            kept[k].eliminate_zeros()
+        pairs = enumerate(self.space)
+        return Matrices(kept[k] if k in kept else c.unpack(x[where]) for k, (c, where) in pairs)
 
     def pack(self, arrays: Unpacked) -> Iterate:
         shapes, matrices = [cone.shape for cone in self.space.cones], arrays[:3]
         require(
-            all([x.shape for x in part] == shapes for part in matrices)
+            all([x.shape for x in stored(part)] == shapes for part in matrices)
             and arrays.y.shape == (self.b.size + self.A_ineq.shape[0],),
             "the start is for a problem of another shape",
         )
-        X, S, Z = map(self.space.pack, matrices)
+        factors = {k: factor(stored(arrays.X)[k]) for k in self.space.patterns}
+        X, S, Z = self._packed(arrays.X, factors), self._packed(arrays.S), self._packed(arrays.Z)
         y, y_ineq = np.split(arrays.y, [self.b.size])
         share = self.within.coordinates.shape if self.within and self.sets.overlap else None
         variables = {name: w for name, w in arrays.variables.items() if w.shape == share}
-        return Iterate(X, y, y_ineq, S, Z if self.sets else 0 * Z, variables)
+        return Iterate(X, y, y_ineq, S, Z if self.sets else 0 * Z, variables, factors=factors)
+
+    def _packed(self, blocks: Sequence[Array], factors: Mapping[int, Array] | None = None) -> Array:
+        if not (patterns := self.space.patterns):
+            return self.space.pack(blocks)
+        kept = {
+            k: cone.gram(factors[k]) if factors else cone.pack(stored(blocks)[k])
+            for k, cone in patterns.items()
+        }
+        cones = enumerate(self.space.cones)
+        return np.concatenate([kept[k] if k in kept else c.pack(blocks[k]) for k, c in cones])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -107,11 +134,14 @@ class ConicForm(Form):
         actions = [
             np.append(where[:, 0], action(functools.partial(project_rows, cone), where.shape))
             for cone, where in self.space.groups
-            if not is_standard(cone)
+            if not is_standard(cone) and not isinstance(cone, Completable)
         ]
+        # A digest is taken in single precision, which holds 24 bits of a position.
+        patterns = self.space.patterns.values()
+        actions += [part for cone in patterns for part in np.divmod(cone.coordinates, 2**24)]
         if within := self.within:
             actions += [within.coordinates, action(within.nearest, within.coordinates.size)]
-        return self._digest(actions)
+        return (COMPACT if patterns else "") + self._digest(actions)
 
     def has_fingerprint(self, stored: str) -> bool:
         """Release 0.1 knew a cone by its class and size alone, and had no set but the box."""

@@ -1,7 +1,7 @@
 """A primal-dual point, and how far it is from optimal."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -21,6 +21,8 @@ class Iterate:
     `variables` holds the blocks' variables of a general form instead; for a conic problem it holds
     the set's share of Z, where the box has one too. `sigma` is the penalty that suits this point.
     `cone_gap` bounds dist(X, K)/‖X‖, and stands in for that eigenvalue computation in estimates.
+    For blocks that are kept on a pattern, `factors` maps a block's number to its R with X = R Rᴴ,
+    and `dual_cone_gap` is an estimate of dist(S, K*).
     """
 
     X: Array
@@ -31,6 +33,8 @@ class Iterate:
     variables: Mapping[str, Array] = attrs.Factory(dict)
     sigma: float = 1.0
     cone_gap: float = 0.0
+    factors: Mapping[int, Array] = attrs.Factory(dict)
+    dual_cone_gap: float = 0.0
 
     def __sub__(self, other: "Iterate") -> "Iterate":
         pairs = zip(self.arrays(), other.arrays(), strict=True)
@@ -43,15 +47,16 @@ class Iterate:
         return self.X, self.y, self.y_ineq, self.S, self.Z
 
     def is_finite(self) -> bool:
-        return all(math.isfinite(x @ x) for x in (*self.arrays(), *self.variables.values()))
+        parts = *self.arrays(), *self.variables.values(), *self.factors.values()
+        return all(math.isfinite(np.vdot(x, x).real) for x in parts)
 
 
 class Unpacked(NamedTuple):
     """A point with an array for each block, and with y_ineq at the end of y."""
 
-    X: tuple[Array, ...]
-    S: tuple[Array, ...]
-    Z: tuple[Array, ...]
+    X: Sequence[Array]
+    S: Sequence[Array]
+    Z: Sequence[Array]
     y: Array
     variables: Mapping[str, Array]
 

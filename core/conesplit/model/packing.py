@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,13 @@ from conesplit.algebra.space import Space
 from conesplit.support.errors import require
 
 
-def per_block(space: Space, value: Any, name: str) -> Sequence[Any]:
+class Blocks(NamedTuple):
+    """Cones for which only sparse data are packed, so that their `Space` need not fit in memory."""
+
+    cones: Sequence[Cone]
+
+
+def per_block(space: Space | Blocks, value: Any, name: str) -> Sequence[Any]:
     """One item a block. A single block needs no list around it."""
     count = len(space.cones)
     listed = isinstance(value, list | tuple) and len(value) == count
@@ -31,21 +37,24 @@ def pack_matrix(space: Space, value: Any, name: str) -> Array:
     return pack_rows(space, [value], name).toarray()[0]
 
 
-def pack_rows(space: Space, rows: Any, name: str, *, warn: bool = True) -> Sparse:
+def pack_rows(space: Space | Blocks, rows: Any, name: str, *, warn: bool = True) -> Sparse:
     """Constraint rows as `sdp` takes them, packed."""
     widths = [int(np.prod(cone.shape)) for cone in space.cones]
     starts = np.cumsum([0, *widths])
-    flat = sparse.csc_array(rows if sparse.issparse(rows) else _flatten(space, rows, starts, name))
+    flat = sparse.coo_array(rows if sparse.issparse(rows) else _flatten(space, rows, starts, name))
     require(flat.shape[1] == starts[-1], f"{name} has {flat.shape[1]} columns, not {starts[-1]}")
     require(np.isfinite(flat.data).all(), f"{name} holds NaN or an infinity")
-    parts = [
-        _pack_columns(cone, flat[:, start : start + width].tocoo(), name, warn)
-        for cone, start, width in zip(space.cones, starts[:-1], widths, strict=True)
-    ]
+    # Slicing by columns would take an index of all of them, which are n² for a block.
+    order = np.argsort(flat.col, kind="stable")
+    groups, parts = np.split(order, np.searchsorted(flat.col[order], starts[1:-1])), []
+    for cone, start, width, own in zip(space.cones, starts, widths, groups, strict=False):
+        entries = flat.data[own], (flat.row[own], flat.col[own] - start)
+        block = sparse.coo_array(entries, shape=(flat.shape[0], width))
+        parts.append(sparse.csr_array(_pack_columns(cone, block, name, warn)))
     return sparse.csr_array(sparse.hstack(parts))
 
 
-def _flatten(space: Space, rows: Any, starts: Array, name: str) -> Sparse:
+def _flatten(space: Space | Blocks, rows: Any, starts: Array, name: str) -> Sparse:
     values, numbers, columns = [np.zeros(0)], [np.zeros(0, int)], [np.zeros(0, int)]
     for number, row in enumerate(rows):
         for cone, start, block in zip(

@@ -16,11 +16,12 @@ from conesplit.algebra.probing import row_lengths
 from conesplit.algebra.protocols import ConvexSet
 from conesplit.algebra.regions import Region
 from conesplit.algebra.space import Space
-from conesplit.model.conic import ConicForm
+from conesplit.model.conic import COMPACT, ConicForm
 from conesplit.model.form import Form
 from conesplit.model.iterate import Iterate
-from conesplit.model.objectives import LeastSquares, Objective, stated
+from conesplit.model.objectives import LeastSquares, Linear, Objective, stated
 from conesplit.model.original import Original
+from conesplit.model.patterns import narrowed, on_pattern, patterned, places
 from conesplit.model.quadratic import with_curvature
 from conesplit.model.rows import as_rows, require_vector
 from conesplit.model.structure import Structure
@@ -95,7 +96,46 @@ class Problem(ConicForm):
 
     def __repr__(self) -> str:
         rows = f"{self.b.size} equalities, {self.A_ineq.shape[0]} inequalities"
-        return f"Problem({self.space}, {rows})"
+        return f"Problem(Space({list(self.cones)}), {rows})"
+
+    @property
+    def cones(self) -> tuple[Cone, ...]:
+        """Those of `space`, which can be read even if the full blocks would not fit in memory."""
+        return self.space.cones
+
+    @property
+    def nonzeros(self) -> int:
+        """The entries in C and in the rows, if these have entries."""
+        return int(np.count_nonzero(self.C)) + self.A.nnz + self.A_ineq.nnz
+
+    @cached_property
+    def compact(self) -> "Problem | None":
+        """The same problem with its large blocks kept only where the data touch them.
+
+        There is none without a PSD block, a linear objective and rows with entries, or with a set.
+        """
+        if self.space.patterns:
+            return self
+        linear = isinstance(self.objective, Linear) and self.has_entries and not self.within
+        if not (linear and patterned(self.cones)):
+            return None
+        touched = (self.C != 0) | (self.box.bounded if self.box else False)
+        touched[self.A.indices] = touched[self.A_ineq.indices] = True
+        kept = places(space := on_pattern(self.cones, np.flatnonzero(touched)))
+        return attrs.evolve(
+            self,
+            space=space,
+            objective=Linear(self.C[kept]),
+            A=narrowed(self.A, kept),
+            A_ineq=narrowed(self.A_ineq, kept),
+            box=self.box and Box(self.box.lower[kept], self.box.upper[kept]),
+            structure=Structure(self.structure.trace_bound),
+        )
+
+    def has_fingerprint(self, stored: str) -> bool:
+        if stored.startswith(COMPACT):
+            return self.compact is not None and stored == self.compact.fingerprint
+        return super().has_fingerprint(stored)
 
     @property
     def C(self) -> Array:

@@ -15,7 +15,9 @@ from conesplit.algebra.operators import as_operator, is_operator
 from conesplit.algebra.space import Space
 from conesplit.algebra.stacking import vstack
 from conesplit.model.actions import pack_operator, pack_quadratic, pack_set, takes_complex_values
-from conesplit.model.packing import pack_bounds, pack_matrix, pack_rows
+from conesplit.model.deferred import LARGE_ORDER, sparse_problem
+from conesplit.model.packing import Blocks, pack_bounds, pack_matrix, pack_rows
+from conesplit.model.patterns import patterned, require_room
 from conesplit.model.problem import Problem
 from conesplit.support.errors import InputError, require
 
@@ -65,7 +67,21 @@ def sdp(
         _require_rows(given, name)
     objective = G if C is None else C
     with numeric_data():
-        space = Space([_only_cone(objective, A, A_ineq, b, Q)] if cones is None else cones)
+        cones = [_only_cone(objective, A, A_ineq, b, Q)] if cones is None else list(cones)
+        plain = all(x is None for x in (G, Q, lower, upper, within))
+        if plain and _is_large(cones) and not (is_operator(A) or is_operator(A_ineq)):
+            blocks = Blocks(cones)
+            cost, rows = pack_rows(blocks, [C], "C"), pack_rows(blocks, A_ineq, "A_ineq")
+            return sparse_problem(
+                cones,
+                -cost if maximise else cost,
+                pack_rows(blocks, A, "A"),
+                np.atleast_1d(b),
+                A_ineq=rows,
+                limits=_limits(ineq_lower, ineq_upper, rows.shape[0]),
+                maximise=maximise,
+            )
+        space = Space(cones)
         packed = pack_matrix(space, objective, "G" if C is None else "C")
         A, b = _equalities(space, A, b)
         rows = _inequalities(space, A_ineq)
@@ -75,15 +91,26 @@ def sdp(
             A,
             b,
             A_ineq=rows,
-            limits=Box(
-                *(np.broadcast_to(stacked(x), rows.shape[:1]) for x in (ineq_lower, ineq_upper))
-            ),
+            limits=_limits(ineq_lower, ineq_upper, rows.shape[0]),
             box=pack_bounds(space, lower, upper),
             within=pack_set(space, within),
             Q=None if Q is None else (-1 if maximise else 1) * pack_quadratic(space, Q),
             maximise=maximise,
         )
         return problem if G is None else problem.least_squares(packed, stacked(g))
+
+
+def _is_large(cones: Sequence[Cone]) -> bool:
+    """Whether some PSD block is worth keeping on its pattern, and the blocks would then fit."""
+    if not all(isinstance(cone, Cone) for cone in cones):
+        return False
+    if large := any(cones[k].size >= LARGE_ORDER for k in patterned(cones)):
+        require_room(cones)
+    return large
+
+
+def _limits(lower: Any, upper: Any, count: int) -> Box:
+    return Box(*(np.broadcast_to(stacked(side), (count,)) for side in (lower, upper)))
 
 
 def stacked(values: Any) -> Any:

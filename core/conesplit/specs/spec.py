@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 # Options with these names hold components of their own.
 _NESTED = {"steps": "step", "projector": "projector", "linear_solver": "linear_solver"}
-_PHASE_KEYS = ("name", "when", "reductions", "steps", "controls")
+_PHASE_KEYS = ("name", "when", "reductions", "steps", "controls", "compact")
 _KEYS = ("format_version", "description", "residual", "claim", "sigma", "blocks", "phases")
 
 
@@ -43,13 +43,17 @@ class Entry:
 
 @attrs.frozen
 class Phase:
-    """Steps that run together, with reductions and controls beyond the spec's own."""
+    """Steps that run together, with reductions and controls beyond the spec's own.
+
+    A `compact` phase runs before the others, on `problem.compact` and with its own reductions only.
+    """
 
     name: str
     when: tuple[str, ...]
     reductions: tuple[Entry, ...]
     steps: tuple[Entry, ...]
     controls: tuple[Entry, ...]
+    compact: bool = False
 
 
 @attrs.frozen
@@ -131,7 +135,7 @@ _installed_file = functools.lru_cache(maxsize=64)(_from_file)
 
 
 def _resolve(table: Mapping[str, Any], name: str, registry: Registry) -> Spec:
-    _check_keys(table, {*_KEYS, *_PHASE_KEYS} - {"when"}, "spec")
+    _check_keys(table, {*_KEYS, *_PHASE_KEYS} - {"when", "compact"}, "spec")
     version = convert(table.get("format_version", FORMAT_VERSION), int, "format_version")
     require(version == FORMAT_VERSION, f"this release cannot read spec format version {version}")
     require(("steps" in table) != ("phases" in table), "a spec needs either steps or phases")
@@ -178,6 +182,7 @@ def _phase(table: Any, registry: Registry) -> Phase:
         _entries("reduction", table.get("reductions", []), registry),
         _entries("step", table["steps"], registry),
         _entries("control", table.get("controls", []), registry),
+        convert(table.get("compact", False), bool, "compact"),
     )
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
 from conesplit.algebra.cones import Cone, Free
@@ -15,7 +16,7 @@ from conesplit.engine.solver import solve
 from conesplit.engine.stage import Stage
 from conesplit.model.form import Form
 from conesplit.model.instance import Instance
-from conesplit.model.problem import Problem
+from conesplit.model.problem import Problem, conic
 from conesplit.specs.component import Component
 from conesplit.specs.registry import Registry
 from conesplit.specs.spec import Entry, Phase, Spec, load_spec
@@ -49,6 +50,16 @@ def _within(spec: Spec, phase: Phase) -> Iterator[None]:
         yield
     except AssertionError as error:
         raise AssertionError(f"{error} (in phase {phase.name!r} of {spec.name!r})") from error
+
+
+def _as_seen_by(phase: Phase, planted: Planted) -> Planted:
+    """The example, or for a compact phase its compact form."""
+    if not phase.compact:
+        return planted
+    problem = conic(planted.problem, "a compact phase")
+    if (compact := problem.compact) is None:
+        raise InputError("it has no compact form")
+    return Planted(compact, compact.pack(problem.unpack(planted.point)))
 
 
 class Trials:
@@ -92,14 +103,14 @@ class Trials:
         first = seed % max(len(self._hosts), 1)
         for spec, phase, stage in self._stages(self._hosts[first:] + self._hosts[:first], planted):
             with _within(spec, phase):
-                parts.check_steps(stage, planted)
+                parts.check_steps(stage, _as_seen_by(phase, planted))
             break
 
     def method(self, planted: Planted, seed: int) -> None:
         spec = load_spec(self._component.name, self._options, self._registry)
         for _, phase, stage in self._stages([(spec, phase) for phase in spec.phases], planted):
             with _within(spec, phase):
-                parts.check_steps(stage, planted)
+                parts.check_steps(stage, _as_seen_by(phase, planted))
 
     def control(self, planted: Planted, seed: int) -> None:
         """A solve with the control ends right and soon, in the first host that solves it."""
@@ -196,6 +207,13 @@ class Trials:
 
     def _stage(self, spec: Spec, phase: Phase, planted: Planted) -> Stage | None:
         context = Context(planted.problem, registry=self._registry, spec=spec)
+        if phase.compact:
+            form = _as_seen_by(phase, planted).problem
+            return (
+                Stage(phase, attrs.evolve(context, form=form))
+                if context.holds(phase.when)
+                else None
+            )
         context = context.reduced(spec.reductions)
         return Stage(phase, context) if context.holds(phase.when) else None
 

@@ -22,6 +22,8 @@ class Appraisal(NamedTuple):
     rounded_objective: float | None = None
     proven_optimal: bool = False
     doubt: str = ""
+    probable_bound: float | None = None
+    failure_probability: float | None = None
 
 
 def appraise(
@@ -31,18 +33,18 @@ def appraise(
     safe_bound: Callable[[Iterate], float | None],
     tol: float,
 ) -> Appraisal:
-    instance, unpack = problem.instance, problem.space.unpack
+    instance, unpack = problem.instance, problem.blocks
     dual = instance is not None and instance.dual
     sign = -1 if problem.maximise != dual else 1
     bounds = [
-        instance.bound(unpack(each.X)) if instance and dual else safe_bound(each)
+        instance.bound(unpack(each.X, each.factors)) if instance and dual else safe_bound(each)
         for each in (point, *others)
     ]
     bound = max((b for b in bounds if b is not None), key=lambda b: sign * b, default=None)
     if instance is None:
         return Appraisal(bound)
     bound = None if bound is None else instance.value(bound)
-    rounded = instance.round(unpack(point.S if dual else point.X))
+    rounded = instance.round(unpack(point.S) if dual else unpack(point.X, point.factors))
     if rounded is None:
         return Appraisal(bound)
     cost = float(instance.cost(rounded))

@@ -1,13 +1,15 @@
 """A bound on the optimum that holds at any iterate."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 from scipy import linalg
 
 from conesplit.algebra.arrays import Array, norm
-from conesplit.algebra.cones import PSD, Nonnegative, is_standard
+from conesplit.algebra.completable import is_matrix
+from conesplit.algebra.cones import Nonnegative, is_standard
 from conesplit.model.iterate import Iterate
 from conesplit.model.objectives import LeastSquares
 from conesplit.model.problem import Problem
@@ -17,21 +19,30 @@ from conesplit.verify.residuals import adjoint_terms, dual_value
 _EPSILON = float(np.finfo(float).eps)
 
 
-def linear_bound(problem: Problem, point: Iterate) -> float | None:
+def linear_bound(
+    problem: Problem,
+    point: Iterate,
+    depth: Callable[[int, Array], float] = lambda k, slack: math.inf,
+) -> float | None:
     """A value that no feasible point improves on, in the user's sign, or None if none is known.
 
     For feasible X, ⟨C, X⟩ ≥ dual objective + ⟨C − A*y − Z, X⟩, and with tr X ≤ t the last term is
-    at least t·min(0, λmin(C − A*y − Z)). A margin covers the rounding errors.
+    at least t·min(0, λmin(C − A*y − Z)). A margin covers the rounding errors. For block k
+    on a pattern, `depth(k, slack)` is at least −λmin.
     """
-    trace = problem.structure.trace_bound
-    if trace is None or not all(is_standard(c, PSD | Nonnegative) for c in problem.space.cones):
+    trace, space = problem.structure.trace_bound, problem.space
+    if trace is None or not all(is_matrix(c) or is_standard(c, Nonnegative) for c in space.cones):
         return None
     y_ineq = problem.limits.multipliers.project(point.y_ineq)
     point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
     if (face := problem.structure.face) and (e := face.exposing) is not None:
         # On the face this part of y does nothing, and its size would only widen the margin.
         point.y = point.y - (point.y @ e) / (e @ e) * e
-    slack = problem.space.unpack(problem.C - problem.adjoint(point) - point.Z)
+    S = problem.C - problem.adjoint(point) - point.Z
+    slack = tuple(
+        np.array([-depth(k, S)]) if k in space.patterns else cone.unpack(S[where])
+        for k, (cone, where) in enumerate(space)
+    )
     value = dual_value(problem, point) + _least_product(problem, slack, trace)
     return _reported(problem, value - _margin(problem, point, trace, norm(problem.C)))
 

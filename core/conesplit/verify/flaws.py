@@ -15,11 +15,13 @@ import attrs
 import numpy as np
 
 from conesplit.algebra.arrays import Array, norm
+from conesplit.algebra.completable import Completable, is_matrix
 from conesplit.algebra.cones import PSD, Free, Nonnegative, is_standard, project_rows
 from conesplit.algebra.space import Space
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.model.problem import Problem
 from conesplit.model.sets import Sets
+from conesplit.verify.factored import Evidence
 from conesplit.verify.residuals import finite_dual_value
 from conesplit.verify.scales import Constraints, Scales, entry_sizes
 
@@ -84,7 +86,14 @@ def _set_flaw(problem: Problem, sizes: Array, X: Array, tol: float) -> Flaw:
     return worst(distance, allowances, "X[{}] is outside its set".format)
 
 
-def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: float) -> Flaw:
+def dual_flaw(
+    problem: Problem,
+    C: Array,
+    scales: Scales,
+    point: Iterate,
+    tol: float,
+    evidence: Evidence | None = None,
+) -> Flaw:
     """The block in which C − A*y − Z is the furthest outside the dual cone."""
     y_ineq = problem.limits.multipliers.project(point.y_ineq)
     point = attrs.evolve(problem.sets.admissible(point), y_ineq=y_ineq)
@@ -95,13 +104,21 @@ def dual_flaw(problem: Problem, C: Array, scales: Scales, point: Iterate, tol: f
             roots = np.sqrt(allowances[space.diagonals[:, where]])
             least = np.linalg.eigvalsh(cone.unpack(S[where] / roots.prod(axis=0)))[:, 0]
             violations[where[:, 0]] = np.maximum(-least, 0.0) * allowances[where[:, 0]]
-        else:
+        elif not isinstance(cone, Completable):
             violations[where] = np.abs(project_rows(cone, -S[where]))
+    for k in space.patterns:
+        depth = evidence.scaled_depth(k, point, S, allowances) if evidence else np.inf
+        violations[space.slices[k].start] = depth * allowances[space.slices[k].start]
     return worst(violations, allowances, functools.partial(_cone_name, space, "S"))
 
 
 def smooth_flaws(
-    constraints: Constraints, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    constraints: Constraints,
+    point: Iterate,
+    residuals: Residuals,
+    tol: float,
+    gap_tol: float,
+    evidence: Evidence | None = None,
 ) -> Iterator[Flaw]:
     """All the flaws of a point, for an objective whose gradient at X takes the place of C."""
     problem, X = constraints.problem, point.X
@@ -116,7 +133,7 @@ def smooth_flaws(
     if scales := primal or (pull and constraints.primal_scales(X, np.full(X.size, pull))):
         yield primal_flaw(constraints, scales, X, tol)
     if dual := constraints.dual_scales(point, costs):
-        yield dual_flaw(problem, C, dual, point, tol)
+        yield dual_flaw(problem, C, dual, point, tol, evidence)
     if primal and dual:
         # If all the terms of ⟨C, X⟩ vanish, the least of their floors is left.
         size = costs @ sizes + (costs * primal.variables)[costs > 0].min()
@@ -132,7 +149,7 @@ def _shared_in_blocks(space: Space, sizes: Array) -> Array:
     """A cone that cannot be rescaled entry by entry has one size for each block, its largest."""
     sizes = sizes.copy()
     for cone, where in space.groups:
-        if not is_standard(cone, PSD | Free | Nonnegative):
+        if not (is_matrix(cone) or is_standard(cone, Free | Nonnegative)):
             sizes[where] = sizes[where].max(axis=1, keepdims=True)
     return sizes
 
@@ -144,6 +161,8 @@ def into_cone(space: Space, X: Array, sizes: Array, *, dual: bool = False) -> Ar
     # Taking off what lies outside leaves a point that is inside exactly as it was.
     inside = X.copy()
     for cone, where in space.groups:
+        if isinstance(cone, Completable) and not dual:
+            continue  # its factor vouches for it
         x = X[where] / units[where]
         if dual or is_standard(cone, PSD):
             inside[where] += units[where] * project_rows(cone, -x)
@@ -172,5 +191,9 @@ def _entry(space: Space, coordinate: int, matrix: str) -> str:
     """A coordinate as it is indexed in a result."""
     block = int(np.searchsorted([where.stop for where in space.slices], coordinate, "right"))
     cone, k = space.cones[block], coordinate - space.slices[block].start
-    index = ", ".join(str(side[k]) for side in cone.entries()) if isinstance(cone, PSD) else k
+    index = (
+        ", ".join(str(side[k]) for side in cone.entries())
+        if isinstance(cone, PSD | Completable)
+        else k
+    )
     return f"{matrix}[{block}][{index}]"

@@ -23,6 +23,7 @@ from conesplit.verify.appraisal import Appraisal, appraise
 from conesplit.verify.bound import least_squares_bound, linear_bound
 from conesplit.verify.certificates import Certificate, certify
 from conesplit.verify.faces import VerifiedFace
+from conesplit.verify.factored import Evidence
 from conesplit.verify.flaws import Flaw, primal_flaw, smooth_flaws
 from conesplit.verify.general import expansion_flaws, general_residuals
 from conesplit.verify.least_squares import (
@@ -32,7 +33,7 @@ from conesplit.verify.least_squares import (
 )
 from conesplit.verify.lifting import plainest
 from conesplit.verify.quadratic import quadratic_bound, quadratic_residuals
-from conesplit.verify.residuals import linear_residuals
+from conesplit.verify.residuals import cone_terms, linear_residuals
 from conesplit.verify.scales import Constraints
 
 
@@ -132,7 +133,7 @@ class _ConicJudge(Judge):
 @attrs.frozen
 class _LinearJudge(_ConicJudge):
     def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
-        return linear_residuals(self.problem, point, exact)
+        return linear_residuals(self.problem, point, cone_terms(self.problem, point, exact))
 
     def bound(self, point: Iterate) -> float | None:
         return linear_bound(self.problem, point)
@@ -168,6 +169,42 @@ class FaceJudge(_LinearJudge):
 
 
 @attrs.frozen
+class _PatternJudge(_ConicJudge):
+    """For a linear problem with blocks on patterns. It proves no problem infeasible."""
+
+    evidence: Evidence
+
+    def residuals(self, point: Iterate, *, exact: bool = True) -> Residuals:
+        return linear_residuals(self.problem, point, self.evidence.cone_terms(point, exact))
+
+    def flaws(
+        self, point: Iterate, residuals: Residuals, tol: float, gap_tol: float
+    ) -> Iterator[Flaw]:
+        return smooth_flaws(self.constraints, point, residuals, tol, gap_tol, self.evidence)
+
+    def settled(self, point: Iterate) -> Iterate:
+        return self.evidence.completed(point)
+
+    def certify(self, ray: Iterate) -> Certificate | None:
+        return None
+
+    def bound(self, point: Iterate, *, certain: bool = True) -> float | None:
+        return linear_bound(
+            self.problem, point, lambda k, S: self.evidence.depth(k, point, S, certain=certain)
+        )
+
+    def appraise(self, point: Iterate, others: Sequence[Iterate], tol: float) -> Appraisal:
+        """Each further point would cost factorisations, so only the answer gives a bound."""
+        appraisal = appraise(self.problem, point, (), self.bound, tol)
+        probable, instance = self.bound(point, certain=False), self.problem.instance
+        if not (failure := self.evidence.failure):
+            return appraisal
+        if instance and probable is not None:
+            probable = None if instance.dual else instance.value(probable)
+        return appraisal._replace(probable_bound=probable, failure_probability=failure)
+
+
+@attrs.frozen
 class _LeastSquaresJudge(_ConicJudge):
     objective: LeastSquares
     unit: float
@@ -199,9 +236,14 @@ class _QuadraticJudge(_ConicJudge):
         return quadratic_bound(self.problem, self.objective, point)
 
 
-def judge_of(form: Form, *, rescaled: bool = False) -> Judge:
-    """`rescaled` measures least squares after dividing the problem by max(1, ‖G‖, ‖g‖)."""
+def judge_of(form: Form, *, rescaled: bool = False, tol: float = 1e-6) -> Judge:
+    """`rescaled` measures least squares after dividing the problem by max(1, ‖G‖, ‖g‖).
+
+    Where a term of η can only be bounded, the bound is made sharp enough for `tol`.
+    """
     match form:
+        case Problem(objective=Linear()) if form.space.patterns:
+            return _PatternJudge(form, Evidence(form, tol))
         case Problem(objective=Linear()):
             return _LinearJudge(form)
         case Problem(objective=LeastSquares() as objective):

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse
-from conesplit.algebra.cones import PSD, Nonnegative, is_standard
+from conesplit.algebra.completable import Completable, is_matrix
+from conesplit.algebra.cones import Nonnegative, is_standard
 from conesplit.algebra.operators import Operator
 from conesplit.algebra.probing import lone_entries, term_sizes, typical_image
 from conesplit.algebra.space import Space
@@ -80,7 +81,7 @@ def block_margins(space: Space, stated: Array, significant: Array) -> Array:
     for cone, where in space.groups:
         if is_standard(cone, Nonnegative):
             margins[where] = significant[where]
-        elif is_standard(cone, PSD):
+        elif is_matrix(cone):
             diagonal = stated[where[:, cone.index(*np.diag_indices(cone.size))]]
             definite = 2 * np.count_nonzero(diagonal, axis=1) >= cone.size
             margins[where] = (definite * stated[where].max(axis=1))[:, None]
@@ -103,13 +104,18 @@ def least(A: Sparse, sizes: Array, power: int) -> Array:
 
 
 def _tight(space: Space, margins: Array, slack: Array) -> Array:
-    """Where a PSD block dwarfs its margin: that margin plus the block's least eigenvalue."""
+    """Where a PSD block dwarfs its margin: that margin plus the block's least eigenvalue.
+
+    A block on a pattern is taken to be singular, which can only ask for more.
+    """
     tight = np.full(slack.size, np.inf)
     for cone, where in space.groups:
-        if is_standard(cone, PSD):
+        if is_matrix(cone):
             plain = _PLAIN * np.abs(slack[where]).max(axis=1, keepdims=True)
             if (small := (margins[where] < plain).any(axis=1)).any():
-                spare = np.linalg.eigvalsh(cone.unpack(slack[where[small]]))[:, :1]
+                spare = np.zeros(1)
+                if not isinstance(cone, Completable):
+                    spare = np.linalg.eigvalsh(cone.unpack(slack[where[small]]))[:, :1]
                 gaps = margins[where[small]] + np.maximum(spare, 0.0)
                 tight[where[small]] = np.where(gaps < plain[small], gaps, np.inf)
     return tight

@@ -16,7 +16,7 @@ from conesplit.model.objectives import Linear
 from conesplit.model.problem import Problem
 from conesplit.model.quadratic import Quadratic
 from conesplit.verify.bound import linear_bound
-from conesplit.verify.residuals import finite_dual_value, linear_residuals
+from conesplit.verify.residuals import cone_terms, finite_dual_value, linear_residuals
 
 # An entry of C + Q X is known only to this share of the terms that are summed to give it.
 _ROUNDING = 1e-13
@@ -44,7 +44,8 @@ def quadratic_residuals(
     size_X = max(norm(X), _has_no_scale(problem))
     least = _LEAST_COST * (norm(objective.C) + objective.curvature * size_X)
     cost = _Tangent(gradient + np.clip(misfit, -unknown, unknown), least)
-    residuals = linear_residuals(_tangent(problem, cost, gradient, X), point, exact)
+    tangent = _tangent(problem, cost, gradient, X)
+    residuals = linear_residuals(tangent, point, cone_terms(tangent, point, exact))
     value = float((objective.C + gradient) @ X) / 2
     primal, dual = problem.reported(value), residuals.dual_objective
     gap = abs(primal - dual) / (1 + abs(primal) + abs(dual))

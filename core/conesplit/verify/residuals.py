@@ -1,6 +1,7 @@
 """The papers' relative KKT residual η and the gap for a linear objective, on the user's data."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,31 @@ from conesplit.model.problem import Problem
 from conesplit.model.sets import Sets
 
 
-def linear_residuals(problem: Problem, point: Iterate, exact: bool) -> Residuals:
+class ConeTerms(NamedTuple):
+    """‖X‖, dist(X, K) and dist(S, K*)."""
+
+    size: float
+    distance: float
+    dual_distance: float
+
+
+def cone_terms(problem: Problem, point: Iterate, exact: bool) -> ConeTerms:
+    space, size = problem.space, norm(point.X)
+    if exact:
+        return ConeTerms(size, space.distance(point.X), space.dual_distance(point.S))
+    return ConeTerms(size, point.cone_gap * size, 0.0)
+
+
+def linear_residuals(problem: Problem, point: Iterate, cone: ConeTerms) -> Residuals:
     """Sun, Toh and Yang (2015), eq. 5.12 and 5.21, for two-sided bounds and for a set."""
     X, y_ineq, S = point.X, point.y_ineq, point.S
-    size_X, size_S = norm(X), norm(S)
+    size_X, size_S = cone.size, norm(S)
     misfit = problem.equalities.apply(X) - problem.b
     terms = {
         "primal": norm(misfit) / (1 + norm(problem.b)),
         "dual": norm(problem.adjoint(point) + S + point.Z - problem.C) / (1 + norm(problem.C)),
-        "cone": (problem.space.distance(X) if exact else point.cone_gap * size_X) / (1 + size_X),
-        "dual_cone": problem.space.dual_distance(S) / (1 + size_S) if exact else 0.0,
+        "cone": cone.distance / (1 + size_X),
+        "dual_cone": cone.dual_distance / (1 + size_S),
         "complementarity": abs(float(X @ S)) / (1 + size_X + size_S),
     }
     terms |= _set_terms(problem.sets, point, size_X)

@@ -49,6 +49,6 @@ class Standard:
 
 def is_solution(form: Form, point: Iterate, tol: float, gap_tol: float) -> bool:
     """Whether a point meets all that `solved` asks at these tolerances."""
-    standard, judge = Standard(tol, gap_tol), judge_of(form)
+    standard, judge = Standard(tol, gap_tol), judge_of(form, tol=tol)
     residuals = judge.residuals(point)
     return standard.excess(residuals) <= 1 and standard.flaw(judge, point, residuals).excess <= 1

@@ -17,6 +17,7 @@ class Outputs:
     out: Path | None
     plot: Path | None
     checkpoint: Path | None
+    compact: bool = False
 
     @property
     def _sol(self) -> Path | None:
@@ -35,6 +36,8 @@ class Outputs:
                 raise InputError("would overwrite the checkpoint or the warm start", path)
         if self.out and self.out.suffix.lower() not in (".npz", ".sol"):
             raise InputError("--out writes .npz or .sol files", self.out)
+        if self.compact and (self._sol or not self.out):
+            raise InputError("--compact needs --out FILE.npz")
         for path in written:
             require_writable(path)
         if self.plot:
@@ -46,7 +49,7 @@ class Outputs:
         if self._sol:
             writers[self._sol] = lambda path: write_sol(problem, result, path)
         elif self.out:
-            writers[self.out] = lambda path: save_result(result, path)
+            writers[self.out] = lambda path: save_result(result, path, compact=self.compact)
         if self.plot:
             writers[self.plot] = lambda path: plot(result, path, tol=tol)
         failures = []

@@ -19,6 +19,7 @@ _TYPES: dict[str, tuple[Any, str]] = {
     "problem": (str, "a name in quotes"),
     "method": (str | dict, "a name, a path or a table"),
     "least_squares": (bool, "true or false"),
+    "compact": (bool, "true or false"),
     "format_version": (int, "a whole number"),
 }
 

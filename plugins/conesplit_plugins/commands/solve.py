@@ -51,6 +51,12 @@ class Solve:
         parser.add_argument("--json", action="store_true", help="print one JSON object")
         for flag, explanation in _FILE_FLAGS.items():
             parser.add_argument(flag, type=Path, metavar="FILE", help=explanation)
+        parser.add_argument(
+            "--compact",
+            action="store_true",
+            default=None,
+            help="save a factored block without its full matrices",
+        )
 
     def run(self, arguments: Namespace) -> int:
         named = arguments.file
@@ -62,7 +68,9 @@ class Solve:
         spec = load_spec(arguments.method or "auto", arguments.set)
         given = given_settings(arguments)
         settings = Settings(**given)
-        outputs = Outputs(arguments.out, arguments.plot, arguments.checkpoint)
+        outputs = Outputs(
+            arguments.out, arguments.plot, arguments.checkpoint, bool(arguments.compact)
+        )
         outputs.check([named, *_inputs(arguments)], arguments.warm_start)
         problem = _problem(arguments)
         with interruptible() as interrupt:

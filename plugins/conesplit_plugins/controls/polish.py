@@ -23,8 +23,10 @@ _EXACT, _PROMISING = 1e-13, 1e-8
 
 
 def can_polish(context: Context) -> bool:
-    """Whether the constraints are only equalities, cones and bounds."""
+    """Whether the constraints are only equalities, cones that can be projected on, and bounds."""
     problem = context.problem
+    if problem.space.patterns:
+        return False
     return bool(problem.b.size and not problem.A_ineq.shape[0] and not problem.within)
 
 

@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Hermitian, InputError, Nonnegative, Problem, Space
-from conesplit.plugin import Array, Sparse
+from conesplit import PSD, Cone, Hermitian, InputError, Nonnegative, Problem
+from conesplit.plugin import Array, Sparse, require_room, sparse_problem
 from conesplit_plugins.formats.layout import Layout
 from conesplit_plugins.formats.lines import Lines, Table, is_number, shown
 
@@ -63,11 +63,13 @@ class Header:
         if 0 in self.sizes:
             raise lines.error("a block's size cannot be 0")
 
-    def space(self, matrices: type[PSD]) -> Space:
+    def cones(self, matrices: type[PSD]) -> list[Cone]:
+        cones: list[Cone] = [matrices(n) if n > 0 else Nonnegative(-n) for n in self.sizes]
         try:
-            return Space(matrices(n) if n > 0 else Nonnegative(-n) for n in self.sizes)
+            require_room(cones)
         except InputError as error:
             raise self._lines.error(error.cause) from None
+        return cones
 
     def read_c(self) -> Array:
         words = self._words(self.m, "c")
@@ -98,26 +100,26 @@ class Header:
 def read_sparse(source: Source) -> Reading:
     """Entries `matrix block i j value`, from either triangle."""
     header = Header(lines := source.lines.fork())
-    space = header.space(Hermitian if source.is_complex else PSD)
+    cones = header.cones(Hermitian if source.is_complex else PSD)
     c, start = header.read_c(), lines.fork()
     if source.decimal_commas:
         _require_entry_lines(header, start.fork())
     try:
         table = lines.wrapped_table(_ENTRY, complex if source.is_complex else float)
-        F = _sparse_matrices(table, Layout(space.cones), header.m)
+        F = _sparse_matrices(table, Layout(cones), header.m)
     except InputError:
         # One number too many or too few shifts all the rest, so the fault shows far from its cause.
         if source.has_entry_lines():
             _require_entry_lines(header, start)
         raise
     notices = _check_end(lines, table.columns["matrix"], c, source.complete)
-    return Reading(_problem(space, F, c), notices)
+    return Reading(_problem(cones, F, c), notices)
 
 
 def read_dense(source: Source) -> Reading:
     """Each matrix in full, block by block, with a diagonal block as a vector."""
     header = Header(lines := source.lines.fork())
-    space = header.space(Hermitian if source.is_complex else PSD)
+    cones = header.cones(Hermitian if source.is_complex else PSD)
     c, start = header.read_c(), lines.fork()
     values = lines.numbers(complex if source.is_complex else float)
     ends = np.cumsum([n * n if n > 0 else -n for n in header.sizes])
@@ -126,7 +128,7 @@ def read_dense(source: Source) -> Reading:
         raise lines.error(cause)
     places = np.arange(count).reshape(header.m + 1, -1)
     blocks: list[Sparse] = []
-    for cone, where in zip(space.cones, np.split(places, ends[:-1], axis=1), strict=True):
+    for cone, where in zip(cones, np.split(places, ends[:-1], axis=1), strict=True):
         block = values[where].reshape(-1, *cone.shape)
         mirror = block.conj().swapaxes(1, -1)
         skew = np.abs(block - mirror).reshape(where.shape)
@@ -134,11 +136,11 @@ def read_dense(source: Source) -> Reading:
             cause = f"block {len(blocks) + 1} of matrix {bad.any(axis=1).argmax()} is not symmetric"
             raise InputError(cause, line=start.line_of_word(int(where[bad][0])))
         blocks.append(sparse.csr_array(cone.pack((block + mirror) / 2).real))
-    return Reading(_problem(space, sparse.hstack(blocks, format="csr"), c))
+    return Reading(_problem(cones, sparse.hstack(blocks, format="csr"), c))
 
 
-def _problem(space: Space, F: Sparse, c: Array) -> Problem:
-    return Problem(space, -F[:1].toarray()[0], F[1:], c, maximise=True)
+def _problem(cones: list[Cone], F: Sparse, c: Array) -> Problem:
+    return sparse_problem(cones, -F[:1], F[1:], c, maximise=True)
 
 
 def _is_label(text: bytes) -> bool:

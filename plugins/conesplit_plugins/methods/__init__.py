@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from conesplit.plugin import Factories, Specs, hookimpl
-from conesplit_plugins.methods import conditions, hpe_theorems, theorems
+from conesplit_plugins.methods import conditions, hpe_theorems, low_rank, theorems
 
 _FOLDER = Path(__file__).parent
 
@@ -16,6 +16,11 @@ def conesplit_methods() -> Specs:
 @hookimpl
 def conesplit_defaults() -> Specs:
     return {"standard": _FOLDER / "defaults.toml"}
+
+
+@hookimpl
+def conesplit_controls() -> Factories:
+    return {"low-rank-budget": low_rank.LowRankBudget}
 
 
 @hookimpl
@@ -42,11 +47,13 @@ def conesplit_conditions() -> Factories:
         "entries": conditions.entries,
         "exposed-face": conditions.exposed_face,
         "face": conditions.face,
+        "factorable": conditions.factorable,
         "fixed-entries": conditions.fixed_entries,
         "fixed-trace": conditions.fixed_trace,
         "inequalities": conditions.inequalities,
         "least-squares": conditions.least_squares,
         "linear": conditions.linear,
+        "low-rank-cheap": low_rank.cheap,
         "many-inequalities": conditions.many_inequalities,
         "quadratic": conditions.quadratic,
         "quadratic-operator": conditions.quadratic_operator,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conesplit import BlockProblem, CompositeProblem, Operator, Problem
-from conesplit.plugin import Context, LeastSquares, Linear, is_standard
+from conesplit.plugin import Completable, Context, LeastSquares, Linear, is_standard
 from conesplit_plugins.blocks.easy import find_easy_sets
 
 # Up to this many rows, A A* can be factorised whatever its pattern.
@@ -64,6 +64,13 @@ def entries(context: Context) -> bool:
 def standard_cones(context: Context) -> bool:
     """It has PSD, Hermitian, second-order, nonnegative and free blocks only."""
     return conic(context) and all(is_standard(cone) for cone, _ in context.problem.space.groups)
+
+
+def factorable(context: Context) -> bool:
+    """It is linear, with entries, a PSD block, built-in cones only and no set other than a box."""
+    if not (conic(context) and (compact := context.problem.compact)):
+        return False
+    return all(is_standard(c) or isinstance(c, Completable) for c, _ in compact.space.groups)
 
 
 def barriers(context: Context) -> bool:

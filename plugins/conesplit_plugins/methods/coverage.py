@@ -18,6 +18,7 @@ _HARMLESS = {
     "interior-point-forecast",
     "limits",
     "off-face",
+    "low-rank-budget",
     "progress",
     "stall",
     "stop",

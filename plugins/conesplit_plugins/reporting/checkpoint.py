@@ -30,7 +30,7 @@ class Checkpoint:
         if (point := run.best or run.latest) is None:
             return
         try:
-            save_result(snapshot(run, point, "interrupted"), self._path)
+            save_result(snapshot(run, point, "interrupted"), self._path, compact=True)
             self._failing = False
         except (InputError, OSError) as error:
             # A full disk is no reason to give up the run, and may have room again later.

@@ -51,7 +51,10 @@ def plot(
         ray = tuple(block for key, block in result.certificate.items() if key[0] == name)
         _spectrum(right, ray, f"the certificate's {name}")
     else:
-        _spectrum(right, result.X, "X")
+        # Rᴴ R has the eigenvalues of X that are not zero.
+        factors = enumerate(result.factors)
+        blocks = tuple(result.X[k] if R is None else R.conj().T @ R for k, R in factors)
+        _spectrum(right, blocks, "X")
     for axes in left, right:
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from conesplit import Problem, Progress
-from conesplit.plugin import Context, Run, require
+from conesplit.plugin import Completable, Context, Run, require
 from conesplit_plugins.reporting.summary import duration, printable
 
 _HEADER = (
@@ -130,7 +130,7 @@ def _title(context: Context) -> str:
 
 
 def _sizes(problem: Problem) -> str:
-    cones, parts = problem.space.cones, []
+    cones, parts = [c.dense if isinstance(c, Completable) else c for c in problem.cones], []
     for kind, count in Counter(map(type, cones)).items():
         largest = f"{kind.__name__}({max(cone.size for cone in cones if type(cone) is kind)})"
         parts.append(largest if count == 1 else f"{count:,} blocks up to {largest}")

@@ -71,6 +71,8 @@ def printable(text: str) -> str:
 
 def _dimacs_errors(problem: Problem | None, result: Result) -> tuple[float, ...]:
     """They measure a point of a linear problem without elementwise bounds."""
+    if any(R is not None for R in result.factors):
+        return ()  # they ask for the least eigenvalue of S itself, where a claim needs a bound
     if not isinstance(problem, Problem) or problem.sets or not is_plain(problem):
         return ()
     return () if result.certificate else dimacs_errors(problem, result)
@@ -82,6 +84,11 @@ def _accuracy(result: Result, problem: Problem | None) -> Iterator[tuple[str, st
             yield label, f"{value:.10g}{_in_answer_units(value, problem)}"
     worst = max(result.residuals, key=result.residuals.__getitem__, default="")
     yield "eta", f"{result.eta:.2e}" + (worst and f" (largest term: {worst.replace('_', ' ')})")
+    if result.failure_probability:
+        yield (
+            "",
+            f"by a random test that errs with probability at most {result.failure_probability:.0e}",
+        )
     if not math.isnan(result.gap):
         yield "gap", f"{result.gap:.2e}"
     if errors := _dimacs_errors(problem, result):
@@ -99,6 +106,9 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
     bound, cost = result.bound, result.rounded_objective
     if bound is not None:
         yield "bound", f"{bound:.10g}"
+    if result.probable_bound is not None:
+        chance = f"fails with probability at most {result.failure_probability:.0e}"
+        yield "probable bound", f"{result.probable_bound:.10g} ({chance})"
     if cost is not None:
         verdict = "proven optimal" if result.proven_optimal else ""
         if bound is not None:

@@ -8,6 +8,10 @@ from conesplit_plugins.steps.extragradient.standard import StandardExtragradient
 from conesplit_plugins.steps.extragradient.terms import Extragradient
 from conesplit_plugins.steps.gauss import BackSubstitution
 from conesplit_plugins.steps.gradient import ProximalGradient
+from conesplit_plugins.steps.low_rank.multipliers import FactorMultiplier
+from conesplit_plugins.steps.low_rank.rank import AdaptRank
+from conesplit_plugins.steps.low_rank.spectrum import TrackSpectrum
+from conesplit_plugins.steps.low_rank.trust_region import TrustRegion
 from conesplit_plugins.steps.multiplier import Multiplier
 from conesplit_plugins.steps.newton import Newton
 from conesplit_plugins.steps.randomised import RandomCoordinate
@@ -18,9 +22,11 @@ from conesplit_plugins.steps.sweeps import Jacobi, Sweep, SymmetricGaussSeidel
 @hookimpl
 def conesplit_steps() -> Factories:
     return {
+        "adapt-rank": AdaptRank,
         "back-substitution": BackSubstitution,
         "curved-sweep": CurvedSweep,
         "extragradient": Extragradient,
+        "factor-multiplier": FactorMultiplier,
         "halpern": Halpern,
         "inclusion-extragradient": InclusionExtragradient,
         "jacobi": Jacobi,
@@ -34,4 +40,6 @@ def conesplit_steps() -> Factories:
         "sgs": SymmetricGaussSeidel,
         "standard-extragradient": StandardExtragradient,
         "sweep": Sweep,
+        "track-spectrum": TrackSpectrum,
+        "trust-region": TrustRegion,
     }

@@ -40,9 +40,9 @@ def test_the_tightest_enclosing_group_counts(
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 @pytest.mark.parametrize("flag", ["-v", "-d"])
 def test_a_limit_of_the_shell_counts_less_what_the_libraries_take(tmp_path, flag):
-    # This block needs just under 1 GiB.
+    # In full, this block needs just under 1 GiB.
     (path := tmp_path / "p.dat-s").write_text("1\n1\n2300\n1\n1 1 1 1 1\n")
-    script = f'ulimit {flag} {2**20}; exec "$0" -m conesplit solve "$1" --max-iterations 1'
+    script = f'ulimit {flag} {2**20}; exec "$0" -m conesplit solve "$1" --method admm'
     done = subprocess.run(["sh", "-c", script, sys.executable, path], capture_output=True)
     assert done.returncode == 2
     assert b"needs about 0.9858 GiB of memory, and this process may use 0." in done.stderr

@@ -119,7 +119,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"format_version": 2}, "has format version 2"),
+        ({"format_version": 3}, "has format version 3"),
         ({"format_version": None}, "not a saved result"),
         ({"y": None}, "lacks 'y'"),
         ({"X0": None}, "lacks 'X0'"),

@@ -66,7 +66,7 @@ def test_other_spellings_give_the_same_problem(load, text, name):
         ("3 0.5", "3", 5, "found 6"),
         ("2 -2", "2 0", 3, "cannot be 0"),
         ("2 -2", "2.5 2", 3, "whole number"),
-        ("2 -2", "10000000 2", 3, "GiB of memory"),
+        ("2 -2", "10000000000 2", 3, "GiB of memory"),
         ("2 -2", "1e100 2", 3, "GiB of memory"),
         ("2\n2\n", "99999999999999\n2\n", 10, "ends before"),
         ("2\n2\n", "-1\n2\n", 1, "at least 0"),

@@ -1,0 +1,100 @@
+"""Blocks on a pattern, problems that defer their full form, and results that defer theirs."""
+
+import pickle
+import tracemalloc
+
+import attrs
+import numpy as np
+import pytest
+from scipy import sparse
+
+import conesplit
+from conesplit import PSD, Hermitian, InputError, Nonnegative, Problem
+from conesplit.plugin import Completable
+from conesplit_problems import MaxCut
+
+
+def ring(n):
+    k = np.arange(n)
+    W = sparse.coo_array((np.ones(n), (k, (k + 1) % n)), (n, n))
+    return W + W.T
+
+
+def unit_diagonal(n):
+    k = np.arange(n)
+    return sparse.csr_array((np.ones(n), (k, k * (n + 1))), (n, n * n))
+
+
+@pytest.mark.parametrize("dense", [PSD(9), Hermitian(9)], ids=str)
+@pytest.mark.parametrize("entries", [0, 6, 200])
+def test_a_pattern_keeps_the_full_blocks_coordinates(dense, entries):
+    rng = np.random.default_rng(entries)
+    cone = Completable.of(dense, rng.integers(dense.dimension, size=entries))
+    R = rng.standard_normal((9, 2)) + (1j * rng.standard_normal((9, 2)) if cone.hermitian else 0)
+    x = dense.pack(R @ R.conj().T)
+    np.testing.assert_allclose(cone.gram(R), x[cone.coordinates], atol=1e-14)
+    np.testing.assert_equal(cone.entries(), np.array(dense.entries())[:, cone.coordinates])
+    masked = np.where(np.isin(np.arange(x.size), cone.coordinates), x, 0.0)
+    matrix = cone.matrix(x[cone.coordinates])
+    np.testing.assert_allclose(matrix.toarray(), dense.unpack(masked))
+    np.testing.assert_allclose(cone.pack(matrix), x[cone.coordinates])
+
+
+def test_a_deferred_problem_shows_the_data_of_a_plain_one():
+    n, cones = 400, [Nonnegative(2), PSD(400)]
+    A = sparse.hstack([sparse.eye_array(n, 2), unit_diagonal(n)])
+    stated = {"C": [[1.0, 0.0], ring(n)], "A": A, "b": np.ones(n), "cones": cones, "maximise": True}
+    deferred, plain = conesplit.sdp(**stated), conesplit.sdp(**stated, lower=-np.inf)
+    assert deferred.compact.space.dimension == plain.compact.space.dimension == 2 + 2 * n
+    assert deferred.compact.fingerprint == plain.compact.fingerprint != plain.fingerprint
+    for problem in pickle.loads(pickle.dumps(deferred)), attrs.evolve(deferred), deferred:
+        assert isinstance(problem, Problem)
+        assert problem.space.cones == problem.cones == tuple(cones)
+        assert np.array_equal(problem.C, plain.C)
+        assert (problem.A != plain.A).nnz == 0
+        assert problem.fingerprint == plain.fingerprint
+    assert not deferred.replace(C=0 * plain.C).compact.C.any()
+
+
+def test_nothing_from_the_data_to_the_saved_answer_is_of_size_n_squared(tmp_path):
+    n, path = 3000, tmp_path / "run.npz"
+    tracemalloc.start()
+    problem = conesplit.sdp(ring(n), unit_diagonal(n), np.ones(n))
+    result = conesplit.solve(problem, max_iterations=2, checkpoint=path)
+    resumed = conesplit.solve(problem, max_iterations=3, checkpoint=path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * n * n  # a packed vector takes twice as many bytes
+    assert resumed.iterations == 3
+    assert resumed.objective < result.objective
+
+
+def test_what_cannot_fit_is_refused_only_when_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr("conesplit.support.memory.memory_limit", lambda: 2**26)
+    problem = MaxCut(ring(3000)).relax()
+    result = conesplit.solve(problem, max_iterations=1)
+    assert "PSD(size=3000)" in repr(problem)
+    assert "3000×3000" in result._repr_html_()
+    for ask in lambda: problem.C, lambda: result.X[0], lambda: conesplit.solve(problem, "admm"):
+        with pytest.raises(InputError, match="GiB of memory"):
+            ask()
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_factored_result_is_saved_and_starts_any_method(compact, tmp_path):
+    problem = MaxCut(ring(7)).relax()
+    result = conesplit.solve(problem, "low-rank")
+    conesplit.save_result(result, path := tmp_path / "answer.npz", compact=compact)
+    with np.load(path) as saved:
+        assert saved["format_version"] == 1 + compact
+        assert {"X0", "S0", "Z0"} & set(saved) == (set() if compact else {"X0", "S0", "Z0"})
+        assert np.array_equal(saved["R0"], result.factors[0])
+    loaded = conesplit.load_result(path)
+    for name in "XSZ":
+        assert np.array_equal(getattr(loaded, name)[0], getattr(result, name)[0])
+    for method in "admm", "low-rank":
+        again = conesplit.solve(problem, method, warm_start=path)
+        assert (again.status, again.iterations) == ("solved", 0)
+        assert (again.factors[0] is None) == (method == "admm")
+    with pytest.raises(InputError, match="another problem"):
+        conesplit.solve(MaxCut(2 * ring(7)), warm_start=path)
