@@ -20,7 +20,7 @@ def memory_limit() -> int:
     That is the least of the machine's memory, the limits of its control group and of every group
     above that, and what `ulimit -v` and `ulimit -d` leave.
     """
-    return min([int(psutil.virtual_memory().total), *_cgroup_limits(), *_resource_limits()])
+    return min([_machine_limit(_PROCESS), *_resource_limits()])
 
 
 def require_memory(size: int, what: str) -> None:
@@ -50,19 +50,17 @@ def _mapped(measure: str) -> int:
 _first_mapped = functools.cache(_mapped)
 
 
-def _cgroup_limits() -> Iterator[int]:
-    for file in _known_cgroup_files(_PROCESS):
-        with suppress(OSError, ValueError):  # A group without a limit has no file, or says "max".
-            yield int(file.read_text())
-
-
 @functools.lru_cache(maxsize=1)
-def _known_cgroup_files(process: Path) -> tuple[Path, ...]:
-    """A limit may change while a process runs, but the place where it is kept does not."""
+def _machine_limit(process: Path) -> int:
+    """Read once, since reading it takes as long as several iterations of a small solve."""
     files: list[Path] = []
+    limits = [int(psutil.virtual_memory().total)]
     with suppress(OSError, ValueError):
         files.extend(_cgroup_files(process))
-    return tuple(files)
+    for file in files:
+        with suppress(OSError, ValueError):  # A group without a limit has no file, or says "max".
+            limits.append(int(file.read_text()))
+    return min(limits)
 
 
 def _cgroup_files(process: Path) -> Iterator[Path]:

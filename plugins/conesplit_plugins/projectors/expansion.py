@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conesplit.plugin import Array
+from conesplit.plugin import Array, norm
 from conesplit_plugins.projectors.spectrum import Spectrum, cut, eigenpairs
 
 
@@ -56,10 +56,12 @@ class Expansion:
         np.subtract(M, self.centre, out=delta, casting="same_kind")
         delta *= sign
         B = (Q[first:] @ delta) @ Q.T
-        rotation = np.linalg.norm(B * self._inverse_gaps)
-        if not rotation * np.linalg.norm(delta) <= allowance * math.sqrt(len(M)):
+        rotation = norm((B * self._inverse_gaps).ravel())
+        if not rotation * norm(delta.ravel()) <= allowance * math.sqrt(len(M)):
             return None
-        near, U = eigenpairs(B[:width, first:last] + np.diag(values[first:last]))
+        window = B[:width, first:last].astype(float)
+        window.flat[:: width + 1] += values[first:last]
+        near, U = eigenpairs(window)
         level = 0.0
         if self._trace is not None:
             far = values[last:] + B[width:, last:].diagonal()

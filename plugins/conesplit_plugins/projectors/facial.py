@@ -52,4 +52,4 @@ class FaceBasis:
 
 def _symmetric_product(U: Array, K: Array) -> Array:
     """U Kᵀ + K Uᵀ."""
-    return np.hstack([U, K]) @ np.hstack([K, U]).T
+    return np.concatenate([U, K], axis=1) @ np.concatenate([K, U], axis=1).T

@@ -6,6 +6,9 @@ from scipy.linalg import lapack
 
 from conesplit.plugin import Array
 
+# Under this order NumPy's checks are a fair share of the time, so LAPACK is called directly.
+_SMALL = 32
+
 
 @attrs.frozen(eq=False)
 class Spectrum:
@@ -42,7 +45,7 @@ def cut(values: Array, sign: int, M: Array, trace: float | None) -> float:
     """
     if trace is None:
         return 0.0
-    sums, counts = np.cumsum(values[::-1]), np.arange(1, values.size + 1)
+    sums, counts = values[::-1].cumsum(), np.arange(1, values.size + 1)
     if sign > 0:
         return float(((sums - trace) / counts).max())
     order, missing = len(M), trace - float(M.trace(dtype=float))
@@ -52,10 +55,10 @@ def cut(values: Array, sign: int, M: Array, trace: float | None) -> float:
 
 def eigenpairs(M: Array) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as rows, computed in the precision of M."""
-    if M.dtype == np.float32:
-        values, vectors, failed = lapack.ssyevd(M.T, lower=1)
+    if (single := M.dtype == np.float32) or len(M) < _SMALL:
+        values, vectors, failed = (lapack.ssyevd if single else lapack.dsyevd)(M.T, lower=1)
         if not failed:
-            return values.astype(float), vectors.T
+            return values.astype(float, copy=False), vectors.T
     values, vectors = np.linalg.eigh(M.astype(float, copy=False))
     return values, vectors.T
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from conesplit.plugin import Array
+from conesplit.plugin import Array, norm
 from conesplit_plugins.projectors.spectrum import Spectrum, cut, eigenpairs
 
 # A call makes at most this many corrections, while each leaves at most this share of the error.
@@ -51,7 +51,7 @@ class Subspace:
             side = slice(len(D) - rank, None)
             D, theta, inverse_gaps = D[side], theta[side], inverse_gaps[side]
             residual = residual[side] + sign * (D @ single) - theta * D
-            last, error = error, float(np.linalg.norm(residual))
+            last, error = error, norm(residual.ravel())
             if not allowance < error < _CONTRACTION * last:
                 break
         # Gram-Schmidt from the last row, so that the spare vectors never disturb the side.

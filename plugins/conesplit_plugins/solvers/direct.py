@@ -121,6 +121,9 @@ class DenseCholesky(Direct):
     def _gram(self) -> Array:
         """A A* with its shift. The full columns are split off, and multiplied as dense panels."""
         m = self.matrix.shape[0]
+        if m * self.matrix.shape[1] <= PANEL**2:  # so small that sparsity only costs time
+            A = self.matrix.toarray()
+            return A @ A.T + np.diag(_SHIFT * row_lengths(self.matrix) ** 2)
         full = column_counts(self.matrix) > FULL_COLUMN * m
         B, U = self.matrix[:, ~full], sparse.csc_array(self.matrix[:, full])
         gram, transposed = np.empty((m, m)), sparse.csr_array(B.T)

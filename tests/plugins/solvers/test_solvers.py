@@ -79,7 +79,8 @@ def test_long_columns_dependent_rows_and_uneven_scales(use, seed):
     A = rng.standard_normal((45, 40)) * (rng.random((45, 40)) < np.geomspace(0.01, 1, 40))
     A *= 10 ** rng.uniform(-3, 3, (45, 1))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(direct, "_PANEL", 7)
+        patch.setattr(direct, "PANEL", 7)
+        patch.setattr(waiting, "PANEL", 7)
         check_linear_solver(build(A, use)[0], MatrixOperator(A), seed)
 
 
