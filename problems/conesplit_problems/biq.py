@@ -1,6 +1,7 @@
 """Binary quadratic programs, with the relaxations of Sun, Toh and Yang."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from conesplit_problems.records import (
     mirrored,
     require_count,
 )
-from conesplit_problems.rounding import DRAWS, gaussians, minimise_binary
+from conesplit_problems.rounding import DRAWS, gaussians, improve_binary, minimise_binary, seeded
 from conesplit_problems.rows import entry_rows, nonnegative
 
 
@@ -46,10 +47,11 @@ class BIQ(Instance):
         )
 
     def round(self, X: Sequence[Array]) -> Array:
-        """Random hyperplanes through the vectors that stand for 2x − 1, then a tabu search."""
-        draws = gaussians(X[0], DRAWS)
-        x, one = draws[:, :-1], draws[:, -1:]
-        return minimise_binary(self.Q, (2 * x > one) == (one > 0))
+        """Random hyperplanes, then a tabu search."""
+        return minimise_binary(self.Q, _hyperplanes(X[0], seeded()))
+
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        return improve_binary(self.Q, answer, partial(_hyperplanes, X[0]), work)
 
     def cost(self, answer: Array) -> float:
         return float(answer @ self.Q @ answer)
@@ -61,6 +63,13 @@ class BIQ(Instance):
     @property
     def integral(self) -> bool:
         return is_integral(self.Q.diagonal(), 2 * self.Q)
+
+
+def _hyperplanes(X: Array, rng: np.random.Generator) -> Array:
+    """The sides of random hyperplanes through the vectors that stand for 2x − 1."""
+    draws = gaussians(X, DRAWS, rng)
+    x, one = draws[:, :-1], draws[:, -1:]
+    return (2 * x > one) == (one > 0)
 
 
 class ExtendedBIQ(BIQ):

@@ -1,6 +1,7 @@
 """k-means clustering, with the relaxation of Peng and Wei."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from conesplit import PSD, Problem
 from conesplit.plugin import Array, EasySets, Face, Instance, Structure, require
 from conesplit_problems.checks import finite_array, require_order, symmetric, whole
+from conesplit_problems.effort import CALL, PASS, until_settled
 from conesplit_problems.matrices import read_matrix
 from conesplit_problems.rounding import normalised, seeded, tolerance
 from conesplit_problems.rows import entry_rows, nonnegative
@@ -55,7 +57,18 @@ class Clustering(Instance):
 
     def round(self, X: Sequence[Array]) -> Array:
         """k-means++ seeds in the geometry of X, then Lloyd's steps and Hartigan's moves in W's."""
-        rng, kernel = seeded(), normalised(X[0])
+        return self._search(normalised(X[0]), seeded())
+
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        """The same from fresh seeds, in X's geometry and in W's by turns."""
+        n, k, rng = len(answer), self.k, np.random.default_rng(1)
+        kernels = cycle([normalised(self._centred), normalised(X[0])])
+        step = 25 * CALL + n * (10 * PASS * k + n * (PASS + 2 * k))
+        count = int(work / (_STARTS * (_LLOYD_STEPS * step / 2 + 20 * CALL * k)))
+        answers = (self._search(kernel, rng) for kernel in islice(kernels, count))
+        return until_settled(answers, self.cost, answer)
+
+    def _search(self, kernel: Array, rng: np.random.Generator) -> Array:
         starts = [_Partition(self._centred, _seed(kernel, self.k, rng)) for _ in range(_STARTS)]
         best = max((start.settled() for start in starts), key=_Partition.explained)
         best.move_points()

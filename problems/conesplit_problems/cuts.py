@@ -1,6 +1,7 @@
 """Simulated annealing for the maximum cut of a sparse graph, in time linear in its edges."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -22,14 +23,39 @@ _LEAST_GAIN = 1e-10
 
 
 class CutSearch:
-    """Metropolis sweeps of single flips, on symmetric sparse `weights` with no diagonal.
+    """Searches for a heavy cut, given symmetric sparse `weights` with no diagonal."""
+
+    def __init__(self, weights: Sparse) -> None:
+        self._weights = W = sparse.csr_array(weights, dtype=float)
+        # Colouring takes a round for each vertex on the longest chain, some times the mean degree.
+        n = W.shape[0]
+        self._colouring_work = 50 * CALL * min(n, 3 * W.nnz / n) + 50 * PASS * W.nnz
+
+    @cached_property
+    def _annealing(self) -> "_Annealing":
+        return _Annealing(self._weights)
+
+    def polish(self, sides: Array) -> Array:
+        """A cut that is no lighter than the 0/1 vector `sides`, from a few dozen sweeps."""
+        *_, best = self._annealing.cool(sides, _FEW_SWEEPS)
+        return best
+
+    def improve(self, sides: Array, work: float) -> Iterator[Array]:
+        """The states of one slow cooling from `sides`, if `work` flops buy more than `polish`."""
+        if work > 2 * self._colouring_work:
+            sweeps = int((work - self._colouring_work) / self._annealing.sweep_work)
+            if sweeps > _FEW_SWEEPS:
+                yield from self._annealing.cool(sides, sweeps)
+
+
+class _Annealing:
+    """Metropolis sweeps of single flips.
 
     With sides as signs s, flipping vertex i adds sᵢ (W s)ᵢ to the cut. Vertices of one colour
     share no edge, so they flip together. Several copies run side by side, a copy to a column.
     """
 
-    def __init__(self, weights: Sparse) -> None:
-        W = sparse.csr_array(weights, dtype=float)
+    def __init__(self, W: Sparse) -> None:
         colour = colours(W, seeded())
         self._order = np.argsort(colour, kind="stable")
         self._W = W = W[self._order][:, self._order] / (np.abs(W.data).max(initial=0.0) or 1.0)
@@ -40,19 +66,10 @@ class CutSearch:
         # Copies are added for as long as the interpreter's share of a sweep is the larger.
         calls, passes = 12 * CALL * len(self._classes), PASS * (W.nnz + 12 * colour.size)
         self._copies = int(np.clip(calls / passes, 1, STARTS))
-        self._sweep_work = calls + self._copies * passes
+        self.sweep_work = calls + self._copies * passes
 
-    def polish(self, sides: Array) -> Array:
-        """A cut that is no lighter than the 0/1 vector `sides`, from a few dozen sweeps."""
-        *_, best = self._anneal(sides, _FEW_SWEEPS)
-        return best
-
-    def improve(self, sides: Array, work: float) -> Iterator[Array]:
-        """The states of one slow cooling from `sides`, if `work` flops buy more than `polish`."""
-        if (sweeps := int(work / self._sweep_work)) > _FEW_SWEEPS:
-            yield from self._anneal(sides, sweeps)
-
-    def _anneal(self, sides: Array, sweeps: int) -> Iterator[Array]:
+    def cool(self, sides: Array, sweeps: int) -> Iterator[Array]:
+        """The heaviest copy now and then, and at last one that is no lighter than the start."""
         rng, start = seeded(), 2.0 * sides[self._order, None] - 1
         signs = np.tile(start, self._copies)
         temperatures = self._unit * np.linspace(_HOT, _COLD, sweeps)

@@ -9,6 +9,7 @@ import numpy as np
 from conesplit import PSD, Box, InputError, Problem
 from conesplit.plugin import Array, EasySets, Instance, Structure, read_text
 from conesplit_problems.checks import is_integral, marked_pairs, symmetric, whole
+from conesplit_problems.plans import PlanAnnealing
 from conesplit_problems.records import (
     below_title,
     content_lines,
@@ -62,12 +63,22 @@ class FAP(Instance):
 
     def round(self, X: Sequence[Array]) -> Array | None:
         """Greedy plans that follow X, then a tabu search; None if a hard edge is still broken."""
-        k = min(self.k, len(self.weights))
-        # A broken hard edge costs more than any one vertex can gain.
-        penalised = self.weights + self.hard * 2 * (np.abs(self.weights).sum(axis=1).max() or 1.0)
+        k, penalised = min(self.k, len(self.weights)), self._penalised()
         plans = _greedy_plans(penalised, normalised(X[0]), k)
         plan = _tabu(penalised, plans, k, _LEAST_STEPS + len(penalised) // 2)
-        return None if (self.hard & (plan[:, None] == plan)).any() else plan
+        return plan if self._keeps_hard_edges(plan) else None
+
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        """One slow cooling from the answer."""
+        annealing = PlanAnnealing(self._penalised(), answer, min(self.k, len(answer) + 1))
+        return filter(self._keeps_hard_edges, annealing.cool(self.weights, work))
+
+    def _penalised(self) -> Array:
+        """Weights by which a broken hard edge costs more than any one vertex can gain."""
+        return self.weights + self.hard * 2 * (np.abs(self.weights).sum(axis=1).max() or 1.0)
+
+    def _keeps_hard_edges(self, plan: Array) -> bool:
+        return not (self.hard & (plan[:, None] == plan)).any()
 
     def cost(self, answer: Array) -> float:
         return float(self.weights[answer[:, None] == answer].sum() / 2)

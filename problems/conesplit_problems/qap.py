@@ -9,13 +9,15 @@ from scipy import linalg
 
 from conesplit import PSD, InputError, Problem
 from conesplit.plugin import Array, EasySets, Face, Instance, Sparse, Structure, read_text, require
+from conesplit_problems.assignments import ExchangeSearch, greedy_assignments
 from conesplit_problems.checks import is_integral, require_order, square
+from conesplit_problems.effort import rounds, until_settled
 from conesplit_problems.records import at_line, below_title, content_lines, header, numbers
-from conesplit_problems.rounding import STARTS, gaussians, normalised, seeded, tolerance
+from conesplit_problems.rounding import STARTS, drawing_work, gaussians, normalised, seeded
 from conesplit_problems.rows import entry_rows, nonnegative
 
-# The length of the tabu search, which keeps rounding a small part of a solve.
-_STEPS_PER_ITEM = 5
+# The steps of the tabu search for each item: in rounding, and at most in a round of `improve`.
+_STEPS_PER_ITEM, _MOST_STEPS_PER_ITEM = 5, 100
 
 
 class QAP(Instance):
@@ -52,46 +54,29 @@ class QAP(Instance):
         )
 
     def round(self, X: Sequence[Array]) -> Array:
-        """Greedy assignments from Y's heaviest rows and from draws, then a tabu search.
+        """Greedy assignments that follow Y, then a tabu search."""
+        search, rng = ExchangeSearch(self.A, self.B), seeded()
+        return search.run(self._starts(X[0], rng), _STEPS_PER_ITEM * len(self.A), rng)
 
-        When Y is a mixture of optimal permutations, a row holds only those that agree with it.
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        """Ever longer tabu searches from fresh starts."""
+        q, search, rng = len(self.A), ExchangeSearch(self.A, self.B), np.random.default_rng(1)
+        prices = drawing_work(q * q, STARTS), search.step_work(STARTS)
+        lengths = rounds(work, *prices, 2 * _STEPS_PER_ITEM * q, _MOST_STEPS_PER_ITEM * q)
+        answers = (search.run(self._starts(X[0], rng), steps, rng) for steps in lengths)
+        return until_settled(answers, self.cost, answer)
+
+    def _starts(self, Y: Array, rng: np.random.Generator) -> Array:
+        """From rows of Y, picked by their weight, and from draws of N(0, Y).
+
+        When Y is a mixture of optimal permutations, as symmetry makes it, a row holds only those
+        that agree with it.
         """
-        q, Y = len(self.A), normalised(X[0])
-        heaviest = Y[np.argsort(-Y.diagonal(), kind="stable")[: STARTS // 4]]
-        draws = gaussians(Y, STARTS - len(heaviest))
+        q, Y = len(self.A), normalised(Y)
+        rows = Y[np.argsort(-Y.diagonal() * rng.uniform(0.5, 1.0, q * q))[: STARTS // 4]]
+        draws = gaussians(Y, STARTS - len(rows), rng)
         draws *= np.sign(draws.sum(axis=1, keepdims=True))
-        scores = np.vstack([heaviest, draws]).reshape(-1, q, q).swapaxes(1, 2).copy()
-        p = self._tabu(_greedy_assignments(scores), _STEPS_PER_ITEM * q)
-        least_gain = tolerance(self.A) * np.abs(self.B).max()
-        while (changes := self._exchanges(p[None])[1][0]).min() < -least_gain:
-            r, s = divmod(changes.argmin(), q)
-            p[[r, s]] = p[[s, r]]
-        return p
-
-    def _exchanges(self, p: Array) -> tuple[Array, Array]:
-        """The cost of each row of p, and how exchanging items r and s would change it.
-
-        With P = B[p, p] and u = e_r − e_s, the change is (uᵀAu)(uᵀPu) − uᵀ(APᵀ + AᵀP)u.
-        """
-        A, P = self.A, self.B[p[:, :, None], p[:, None, :]]
-        M = P @ A.T + A.T @ P
-        return np.einsum("tii->t", M) / 2, _spread(A[None]) * _spread(P) - _spread(M)
-
-    def _tabu(self, p: Array, steps: int) -> Array:
-        """The best permutation met while taking the best exchange among those not made lately."""
-        starts, q = np.arange(len(p)), len(self.A)
-        tenures = seeded().integers(q // 2, 2 * q, (steps, len(p)))
-        barred = np.tile(np.where(np.tri(q), steps, -1), (len(p), 1, 1))
-        least, best = np.inf, p[0]
-        for step in range(steps):
-            costs, changes = self._exchanges(p)
-            if costs.min() < least:
-                least, best = costs.min(), p[costs.argmin()].copy()
-            changes[barred >= step] = np.inf
-            r, s = np.divmod(changes.reshape(len(p), -1).argmin(axis=1), q)
-            barred[starts, r, s] = np.where(r < s, step + tenures[step], steps)
-            p[starts, r], p[starts, s] = p[starts, s], p[starts, r]
-        return best
+        return greedy_assignments(np.vstack([rows, draws]).reshape(-1, q, q).swapaxes(1, 2).copy())
 
     def cost(self, answer: Array) -> float:
         return float(np.vdot(self.A, self.B[np.ix_(answer, answer)]))
@@ -128,23 +113,6 @@ def _face(q: int, same: Array) -> Face:
     e, H = np.full((q, 1), q**-0.5), linalg.helmert(q).T
     exposing = _three_families(np.where(same, 2 - 2 / q, 2 - 4 / q), 2.0 * ~same, -4 / q * ~same)
     return Face(np.hstack([np.kron(e, H), np.kron(H, e)]), exposing=exposing)
-
-
-def _spread(M: Array) -> Array:
-    """(e_r − e_s)ᵀ M (e_r − e_s) for every r and s, for each matrix of a stack."""
-    half = M.diagonal(axis1=1, axis2=2)[:, :, None] - M
-    return half + half.swapaxes(1, 2)
-
-
-def _greedy_assignments(scores: Array) -> Array:
-    """For each matrix, the permutation that takes the best entry left in a free row and column."""
-    count, q, _ = scores.shape
-    starts, p = np.arange(count), np.empty((count, q), int)
-    for _ in range(q):
-        item, place = np.divmod(scores.reshape(count, -1).argmax(axis=1), q)
-        p[starts, item] = place
-        scores[starts, item] = scores[starts, :, place] = -np.inf
-    return p
 
 
 class QAPClass:

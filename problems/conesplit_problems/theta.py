@@ -9,13 +9,16 @@ import numpy as np
 from conesplit import PSD, Problem
 from conesplit.plugin import Array, EasySets, Instance, Structure
 from conesplit_problems.checks import square
+from conesplit_problems.effort import CALL, PASS, rounds
 from conesplit_problems.graphs import read_graph
-from conesplit_problems.rounding import STARTS, gaussians, minimise_binary
+from conesplit_problems.rounding import STARTS, normalised, seeded
 from conesplit_problems.rows import entry_rows, nonnegative
+from conesplit_problems.stable_sets import SwapSearch
 
-# What an edge inside the set costs, against a gain of 1 for a vertex. Above 1, every local minimum
-# is a stable set; close to 1, the search exchanges vertices readily.
-_EDGE_PENALTY = 1.25
+# The steps of the swap search for each vertex: in rounding, and at most in a round of `improve`.
+_STEPS_PER_VERTEX, _MOST_STEPS_PER_VERTEX = 5, 20
+# Diagonal entries below this share of the largest entry count as zero, and so much noise is added.
+_FAINT = 1e-4
 
 
 class Theta(Instance):
@@ -45,20 +48,34 @@ class Theta(Instance):
         )
 
     def round(self, X: Sequence[Array]) -> Array:
-        """Greedy sets in the order of diag X and of draws from N(0, X), then a tabu search."""
-        draws = gaussians(X[0], STARTS)
-        draws *= np.sign(draws.sum(axis=1, keepdims=True))
-        draws[0] = X[0].diagonal()
-        Q = _EDGE_PENALTY / 2 * self.adjacency
-        np.fill_diagonal(Q, -1.0)
-        return minimise_binary(Q, self._greedy(draws))
+        """The best of some greedy sets that follow X, then a swap search."""
+        sets = self._greedy(X[0], STARTS, seeded())
+        start = sets[sets.sum(axis=1).argmax()]
+        return SwapSearch(self.adjacency).run(start, _STEPS_PER_VERTEX * len(start))
 
-    def _greedy(self, scores: Array) -> Array:
-        """For each row, the stable set that takes the best vertex left until none is."""
-        sets, starts = np.zeros(scores.shape, bool), np.arange(len(scores))
-        while (scores[starts, best := scores.argmax(axis=1)] > -np.inf).any():
-            sets[starts, best] |= scores[starts, best] > -np.inf
-            scores[self.adjacency[best]] = scores[starts, best] = -np.inf
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        """Longer swap searches, each from a fresh greedy set."""
+        n, search, rng = len(answer), SwapSearch(self.adjacency, 1), np.random.default_rng(1)
+        opening = 10 * (CALL + PASS * n) * float(answer.sum()) + 3 * PASS * n * n
+        lengths = _STEPS_PER_VERTEX * n, _MOST_STEPS_PER_VERTEX * n
+        for steps in rounds(work, opening, search.step_work, *lengths):
+            yield search.run(self._greedy(X[0], 1, rng)[0], steps)
+
+    def _greedy(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        """Stable sets that take the vertex most likely to go with those that they hold.
+
+        If X is a mixture of sets, as symmetry makes it, Xᵢⱼ/Xᵢᵢ is about the chance of j given i.
+        The first vertex is drawn in proportion to Xᵢᵢ, and noise breaks the ties after it.
+        """
+        X = normalised(X)
+        weights, starts = np.maximum(X.diagonal(), _FAINT), np.arange(count)
+        sets, scores = np.zeros((count, len(X)), bool), _FAINT * rng.random((count, len(X)))
+        chosen = rng.choice(len(X), count, p=weights / weights.sum())
+        while (growing := scores[starts, chosen] > -np.inf).any():
+            sets[starts, chosen] |= growing
+            scores += X[chosen] / weights[chosen, None]
+            scores[self.adjacency[chosen]] = scores[starts, chosen] = -np.inf
+            chosen = scores.argmax(axis=1)
         return sets
 
     def cost(self, answer: Array) -> float:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import conesplit
 from conesplit_problems import BIQ, FAP, QAP, Clustering, ExtendedBIQ, MaxCut, Theta, ThetaPlus
+from conesplit_problems.assignments import ExchangeSearch
 
 # Each case is an instance, with every feasible answer and its cost worked out from the definition.
 
@@ -118,11 +119,25 @@ def test_a_lifted_optimum_rounds_to_an_optimum(name, seed):
     assert costs[tuple(answer)] == pytest.approx(costs[best], abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["theta", "biq", "qap", "fap", "clustering"])
+@settings(max_examples=3)
+@given(SEEDS, SIZES)
+def test_a_search_leads_from_the_worst_answer_to_the_best(name, seed, n):
+    instance, costs = CASES[name](np.random.default_rng(seed), n)
+    ranked = sorted(costs, key=costs.get, reverse=instance.relax().maximise)
+    worst, X = np.array(ranked[-1]), [np.eye(instance.relax().space.cones[0].size)]
+    first, again = ([tuple(x) for x in instance.improve(worst, X, 4e8)] for _ in range(2))
+    assert first == again
+    assert pytest.approx(costs[ranked[0]], abs=1e-9) in [costs[answer] for answer in first]
+    assert tuple(worst) == ranked[-1]
+    assert not list(instance.improve(worst, X, 0.0))
+
+
 @given(SEEDS)
 def test_qap_exchanges_agree_with_recomputed_costs(seed):
     rng = np.random.default_rng(seed)
     instance, p = QAP(*rng.standard_normal((2, 5, 5))), rng.permutation(5)
-    (cost,), (changes,) = instance._exchanges(p[None])
+    (cost,), (changes,) = ExchangeSearch(instance.A, instance.B).exchanges(p[None])
     for r, s in product(range(5), repeat=2):
         exchanged = p.copy()
         exchanged[[r, s]] = p[[s, r]]

@@ -10,6 +10,7 @@ from conesplit.engine.explanation import refutation
 from conesplit.engine.record import Measured
 from conesplit.engine.result import UNFINISHED, Result
 from conesplit.engine.run import Run
+from conesplit.engine.search import searched
 from conesplit.model.problem import Problem
 from conesplit.verify.certificates import Certificate
 
@@ -50,7 +51,7 @@ def conclude(run: Run, measured: Measured) -> Result:
     else:
         notes = run.explain(measured)
         if measured.point.is_finite():
-            more = run.appraise(measured)._asdict()
+            more = searched(run, measured, run.appraise(measured))._asdict()
             notes += filter(None, [more.pop("doubt")])
             if failure := more["failure_probability"]:
                 notes.append(

@@ -43,6 +43,8 @@ class Ledger:
     cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
     # What the steps of an unfinished solve of this problem kept; a step removes what it uses.
     memo: dict[str, Array] = attrs.Factory(dict)
+    # Flops that steps have spent beyond a projection and some passes an iteration, by their count.
+    work: float = 0.0
 
     @property
     def seconds(self) -> float:

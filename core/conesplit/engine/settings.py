@@ -31,7 +31,8 @@ class Settings:
 
     `gap_tol` is 100 × `tol` unless given. `threads` is chosen by size unless given. `callback`
     sees each `Progress` and stops the run by returning True, as does setting `interrupt`. The run
-    is saved to `checkpoint` at intervals, and resumes from it if the file is there.
+    is saved to `checkpoint` at intervals, and resumes from it if the file is there. A local search
+    may add the share `search` of the solve's work, to improve a rounded answer.
     """
 
     tol: float = 1e-6
@@ -43,12 +44,15 @@ class Settings:
     callback: Callable[[Progress], bool | None] | None = None
     interrupt: threading.Event | None = None
     checkpoint: str | PathLike[str] | None = None
+    search: float = 0.06
 
     def __attrs_post_init__(self) -> None:
         for name in ("tol", "gap_tol", "max_iterations", "time_limit", "threads"):
             value = convert(getattr(self, name), attrs.fields_dict(Settings)[name].type, name)
             require(value is None or value > 0, f"{name} must be positive, not {value}")
         require(1e-100 <= self.tol < math.inf, "tol must be finite, and at least 1e-100")
+        search = convert(self.search, float, "search")
+        require(0 <= search < math.inf, f"search must be finite and not negative, not {search}")
         require(self.callback is None or callable(self.callback), "callback must be callable")
         require(
             self.interrupt is None or hasattr(self.interrupt, "is_set"),

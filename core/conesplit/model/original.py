@@ -1,7 +1,7 @@
 """The problem behind a relaxation, as the relaxation sees it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from conesplit.algebra.arrays import Array
 
@@ -12,6 +12,13 @@ class Original(ABC):
     @abstractmethod
     def round(self, X: Sequence[Array]) -> Array | None:
         """A feasible answer from the blocks of any iterate, or None if none was found."""
+
+    def improve(self, answer: Array, X: Sequence[Array], work: float) -> Iterator[Array]:
+        """Further feasible answers, from a seeded search of about `work` flops after `round`.
+
+        The best one is kept. No more are asked for once the bound proves it optimal, or time is up.
+        """
+        return iter(())
 
     @abstractmethod
     def cost(self, answer: Array) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from conesplit.algebra.arrays import Array
 from conesplit.model.iterate import Iterate
+from conesplit.model.original import Original
 from conesplit.model.problem import Problem
 
 # A cost may pass a valid bound by this share, through the rounding of its own sum.
@@ -47,6 +48,18 @@ def appraise(
     rounded = instance.round(unpack(point.S) if dual else unpack(point.X, point.factors))
     if rounded is None:
         return Appraisal(bound)
+    return graded(instance, sign, bound, rounded, tol)
+
+
+def sense(problem: Problem, instance: Original) -> int:
+    """1 if the instance asks for the least cost, and −1 if for the greatest."""
+    return -1 if problem.maximise != instance.dual else 1
+
+
+def graded(
+    instance: Original, sign: int, bound: float | None, rounded: Array, tol: float
+) -> Appraisal:
+    """An answer beside a valid bound on its cost, where `sign` is the instance's `sense`."""
     cost = float(instance.cost(rounded))
     if bound is None:
         return Appraisal(None, rounded, cost)

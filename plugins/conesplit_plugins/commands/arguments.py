@@ -18,6 +18,7 @@ SETTINGS = {
     "max_iterations": (int, "N", f"stop after N iterations (default {_DEFAULT.max_iterations})"),
     "time_limit": (float, "SECONDS", "stop after this long, with the best point so far"),
     "threads": (int, "N", "the BLAS threads of a solve"),
+    "search": (float, "SHARE", f"the share of work for local search (default {_DEFAULT.search})"),
 }
 
 
