@@ -44,6 +44,9 @@ class Stage:
 
     def point(self, state: State) -> Iterate:
         """A copy of the state as a point of the reduced problem."""
-        point = self.context.form.point(state.blocks, state.w, state.X, state.points)
+        X, estimates = state.X, state.points
+        if (scales := state.scales) is not None:
+            X, estimates = X / scales, {name: x / scales for name, x in estimates.items()}
+        point = self.context.form.point(state.blocks, state.w, X, estimates)
         point.sigma = state.sigma
         return point

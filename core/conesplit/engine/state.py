@@ -14,7 +14,7 @@ class State:
     `T` = X + σ(Σ Bᵢ* wᵢ − c) is kept up to date, so that no block sums the others. Call `refresh`
     after changing X or w by hand. `points[name]` is T as that block last left it: the block's own
     estimate of X, inside its set. `order` lists the blocks by their latest turn. `tol` is the error
-    that an inexact block may leave.
+    that an inexact block may leave. After `rescale`, all of this is stated for `scales` ∘ X.
     """
 
     def __init__(self, blocks: Mapping[str, Block], c: Array, sigma: float = 1.0) -> None:
@@ -24,6 +24,7 @@ class State:
         self.points: dict[str, Array] = {}
         self.order: list[str] = []
         self.tol = 0.0
+        self.scales: Array | None = None
         self.refresh()
 
     def minimise(self, name: str) -> None:
@@ -49,6 +50,19 @@ class State:
 
     def set_penalty(self, sigma: float) -> None:
         self.sigma = sigma
+        self.refresh()
+
+    def rescale(self, scales: Array, blocks: Mapping[str, Block]) -> None:
+        """Go on in the coordinates `scales` ∘ X, with `blocks` stated in them.
+
+        Each block's B* w must be the leading part of w, and the rest must not depend on the scales.
+        """
+        change = scales if self.scales is None else scales / self.scales
+        self.blocks, self.scales, self.c = dict(blocks), scales, self.c / change
+        for point in (self.X, *self.points.values()):
+            point *= change
+        for w in self.w.values():
+            w[: change.size] /= change
         self.refresh()
 
     def dual_residual(self) -> float:

@@ -10,12 +10,14 @@ from conesplit.plugin import (
     Context,
     EasySets,
     Entry,
+    Face,
     Iterate,
     LinearSolver,
     MatrixOperator,
     norm,
     require,
 )
+from conesplit_plugins.blocks.scaled import ScaledFace, ScaledPolyhedron, Trace
 from conesplit_plugins.blocks.sets import project_block
 from conesplit_plugins.projectors.polyhedron import (
     PolyhedronProjector,
@@ -44,6 +46,8 @@ def _box(problem: Problem) -> Box:
 class _EasyBlock:
     """A set's multiplier W, followed by the few row multipliers that are needed to split it."""
 
+    covers: tuple[str, ...]
+
     def __init__(self, context: Context) -> None:
         self.context, self.problem = context, context.problem
         sets = find_easy_sets(self.problem)
@@ -68,6 +72,24 @@ class _EasyBlock:
     @cached_property
     def identity(self) -> Array:
         return self.cone.pack(np.eye(self.cone.size))
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.cone.index(*np.diag_indices(self.cone.size))
+
+    @property
+    def adds_trace(self) -> bool:
+        """Whether the first set fixes a trace that the second set's rows may leave open."""
+        return self.sets.trace is not None and bool(self.implied.any())
+
+    @cached_property
+    def is_scalable(self) -> bool:
+        """The second set can take such a trace over if it leaves the diagonal alone."""
+        if not self.adds_trace:
+            return True
+        box, diagonal = _box(self.problem), self.diagonal
+        bounded = (box.lower[diagonal] > 0) | (box.upper[diagonal] < np.inf)
+        return not (bounded.any() or np.isin(self.problem.A[self.rows].indices, diagonal).any())
 
     @cached_property
     def _solver(self) -> LinearSolver:
@@ -113,9 +135,19 @@ class FaceBlock(_EasyBlock):
         super().__init__(context)
         self.size, self.margin = self.dimension + 1, margin
         self.covers = ("cone", "equality") if self.implied.any() else ("cone",)
-        tracking = Tracking(accuracy=accuracy if self.cone.size >= Tracking().smallest else 0.0)
-        counts = context.ledger.counts
-        self.projector = SpectralProjector(self.cone, tracking, counts, self.face, self.sets.trace)
+        self._tracking = Tracking(accuracy=accuracy * (self.cone.size >= Tracking().smallest))
+        self.projector = self._projector(self.face, self.sets.trace)
+
+    def _projector(self, face: Face | None, trace: float | None) -> SpectralProjector:
+        return SpectralProjector(self.cone, self._tracking, self.context.ledger.counts, face, trace)
+
+    def scaled(self, scales: Array) -> ScaledFace:
+        """The trace of the scaled matrix is not fixed, so the polyhedron takes the trace over."""
+        face, offset = self.face, None
+        if face:
+            offset = None if face.offset is None else scales * self.cone.pack(face.offset)
+            face = Face(face.normals / np.sqrt(scales[self.diagonal])[:, None])
+        return ScaledFace(self, scales, self._projector(face, None), offset, self.diagonal)
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
         project_block(self.projector, w[:-1], T, sigma)
@@ -174,6 +206,12 @@ class PolyhedronBlock(_EasyBlock):
             how = "declared" if self.problem.structure.easy_sets else "no rows share an entry"
             self.context.note(f"using two easy sets ({how}){', on the face' if self.face else ''}")
             self._announced = True
+
+    def scaled(self, scales: Array) -> ScaledPolyhedron:
+        trace = None
+        if self.sets.trace is not None and self.adds_trace:
+            trace = Trace(self.diagonal, self.sets.trace, self.trace_rows)
+        return ScaledPolyhedron(self, scales, self.projector.scaled(scales), trace)
 
     def load(self, point: Iterate) -> Array:
         y = self.shares(point.y)[1][self.rows]

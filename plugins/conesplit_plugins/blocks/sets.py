@@ -1,5 +1,6 @@
 """Blocks that are the multiplier of a set with a projector: S for the cone, Z for the box."""
 
+import attrs
 import numpy as np
 
 from conesplit import Free, Problem
@@ -39,9 +40,41 @@ class SetBlock:
         self.load(point)[:] += w
 
 
+class ScaledSet(SetBlock):
+    """The block of S for the variable `scales` ∘ X."""
+
+    def __init__(self, projector: Projector, scales: Array) -> None:
+        super().__init__(projector, scales.size, "cone", "S")
+        self._scales = scales
+
+    def load(self, point: Iterate) -> Array:
+        return point.S / self._scales
+
+    def store(self, w: Array, point: Iterate) -> None:
+        point.S += w * self._scales
+
+
+class ConeBlock(SetBlock):
+    """The multiplier of X ∈ K."""
+
+    is_scalable = True
+
+    def __init__(self, context: Context, projector: Entry) -> None:
+        super().__init__(context.build(projector), context.problem.space.dimension, "cone", "S")
+        self._context, self._entry = context, projector
+
+    def scaled(self, scales: Array) -> ScaledSet:
+        """A congruence keeps a built-in cone, and one with `congruent` says what it becomes."""
+        context, space = self._context, self._context.problem.space
+        if any(hasattr(cone, "congruent") for cone, _ in space.groups):
+            cones = [c.congruent(scales[at]) if hasattr(c, "congruent") else c for c, at in space]
+            context = attrs.evolve(context, form=Problem(cones, context.problem.C))
+        return ScaledSet(context.build(self._entry), scales)
+
+
 def cone(context: Context, *, projector: Entry = Entry("projector", "tuned")) -> SetBlock:
     """S, the multiplier of X ∈ K."""
-    return SetBlock(context.build(projector), context.problem.space.dimension, "cone", "S")
+    return ConeBlock(context, projector)
 
 
 def box(context: Context) -> SetBlock | None:

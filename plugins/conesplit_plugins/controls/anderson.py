@@ -52,7 +52,10 @@ class History:
 
 
 class Anderson:
-    """Extrapolates from the last `memory` iterations, afresh whenever σ changes.
+    """Extrapolates from the last `memory` iterations, afresh whenever σ or the metric changes.
+
+    Each iteration is first lengthened by the share `reflection`. Between two sets, 1 turns
+    Douglas and Rachford's step into Peaceman and Rachford's.
 
     A step that multiplies the residual by more than `safeguard` is undone. The memory shrinks so
     that the history takes at most `share` of the machine's.
@@ -66,15 +69,19 @@ class Anderson:
         safeguard: float = 2.0,
         regularisation: float = 1e-6,
         share: float = 0.1,
+        reflection: float = 0.0,
     ) -> None:
         require(memory > 0 and safeguard >= 1, "anderson: need memory > 0 and safeguard ≥ 1")
         require(regularisation >= 0, "anderson: regularisation must not be negative")
+        require(0 <= reflection <= 1, "anderson: reflection must be in [0, 1]")
         self.memory, self.safeguard = memory, safeguard
         self.regularisation, self.share = regularisation, share
+        self.reflection = reflection
 
     def start(self, run: Run) -> None:
         self._history: History | None = None
         self._sigma = self._residual = 0.0
+        self._scales = run.state.scales
         self._z: Array = np.zeros(0)  # where the latest iteration began
         self._plain: Array | None = None  # where it would have begun without extrapolation
 
@@ -87,18 +94,20 @@ class Anderson:
         if self._history is None:
             memory = max(1, min(self.memory, int(self.share * memory_limit() / (8 * f.size))))
             self._history = History(memory, size, self.regularisation, carried)
-        if state.sigma != self._sigma:
-            self._sigma = state.sigma
+        if state.sigma != self._sigma or state.scales is not self._scales:
+            self._sigma, self._scales = state.sigma, state.scales
             self._restart(self._history, f)
             return
-        g = f[:size] - self._z[:size]
+        move = f - self._z
+        g = move[:size]
         residual = norm(g)
         if self._plain is not None and not residual <= self.safeguard * self._residual:
             run.ledger.counts["extrapolations undone"] += 1
             self._coordinates.write(state, self._plain)
             self._restart(self._history, self._plain)
             return
-        z = self._history.extrapolate(f, g)
+        relaxed = f if self.reflection == 0 else f + self.reflection * move
+        z = self._history.extrapolate(relaxed, g)
         self._z, self._plain, self._residual = (f, None, 0.0) if z is None else (z, f, residual)
         if z is not None:
             self._coordinates.write(state, z)

@@ -4,6 +4,7 @@ import math
 import statistics
 
 from conesplit.plugin import Array, Context, Residuals, Run, State, norm, require
+from conesplit_plugins.controls.metric import DiagonalMetric
 from conesplit_plugins.steps.multiplier import require_penalty
 
 _TINY = 1e-300
@@ -25,6 +26,10 @@ class BalancePenalty:
     `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
     `growth` times the phase's age if that is more. With `changes`, σ changes at most that often in
     a run, so that the theorems for a fixed σ apply.
+
+    With `stretch` above 1, splitting between two easy sets also gives each row and column of a
+    matrix its own penalty. It then works on D X D, for a diagonal D whose entries are within that
+    factor of their mean. D moves like σ, once the rows ask for factors that are `uneven` apart.
 
     Without a cost, zero multipliers are optimal and σ only sets their scale. They are then rescaled
     at the start to suit σ = `extreme`, which leaves the iterations as they were and the dual
@@ -48,6 +53,8 @@ class BalancePenalty:
         changes: int | None = None,
         extreme: float = 1e6,
         first_window: int = 100,
+        stretch: float = 1.0,
+        uneven: float = 1.4,
     ) -> None:
         require(extreme >= 1, "balance-penalty: extreme must be at least 1")
         require_penalty(context)
@@ -56,15 +63,20 @@ class BalancePenalty:
         )
         require(0 <= growth <= 1, "balance-penalty: growth must be in [0, 1]")
         require(changes is None or changes >= 0, "balance-penalty: changes must not be negative")
+        require(1 <= stretch < math.inf, "balance-penalty: stretch must be finite and at least 1")
+        require(uneven >= 1, "balance-penalty: uneven must be at least 1")
         self._changes_left = math.inf if changes is None else changes
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback
         self.extreme, self._trivial = extreme, _trivial_side(context) if changes is None else 0
-        self.first_window = first_window
+        self.first_window, self.stretch, self.uneven = first_window, stretch, uneven
 
     def start(self, run: Run) -> None:
         self._least, state = math.inf, run.state
+        self._metric = None
+        if self.stretch > 1 and not self._trivial:
+            self._metric = DiagonalMetric(run.stage.context, self.stretch, self.uneven)
         if self._trivial:
             sigma = self.extreme**self._trivial
             for part in state.w.values() if self._trivial > 0 else [state.X]:
@@ -88,11 +100,18 @@ class BalancePenalty:
         if left > 0:
             return
         imbalance = self._imbalance(state, run.measure().residuals)
+        if self._changes_left:
+            self._move(run, imbalance)
         self._open_window(run)
-        if abs(imbalance) > math.log(self.band) and self._changes_left:
+
+    def _move(self, run: Run, imbalance: float) -> None:
+        """A new metric restarts any acceleration, so σ then moves too, however little."""
+        state = run.state
+        factor = self._metric.adapt(state, self._X, self._w, self.power) if self._metric else None
+        if factor or abs(imbalance) > math.log(self.band):
             self._changes_left -= 1
             power = 1.0 if run.iteration - run.entered <= self.window else self.power
-            sigma = state.sigma * math.exp(_clip(power * imbalance, self.most))
+            sigma = state.sigma * math.exp(_clip(power * imbalance, self.most)) * (factor or 1.0)
             state.set_penalty(min(max(sigma, 1e-10), 1e10))
 
     def _imbalance(self, state: State, residuals: Residuals) -> float:

@@ -1,5 +1,7 @@
 """Projection onto a box cut by equalities that share no entry."""
 
+import copy
+
 import numpy as np
 
 from conesplit import Box
@@ -53,6 +55,15 @@ class PolyhedronProjector:
         # Without bounds each knapsack is a hyperplane, which two sparse products project onto.
         self._planes = None if box.bounded.any() else MatrixOperator(A[~self.forced])
         self._squares = self._free.sums(self._free.a**2)
+
+    def scaled(self, scales: Array) -> "PolyhedronProjector":
+        """The projector onto {scales ∘ x}, whose rows have the same terms and ranges."""
+        other, rows = copy.copy(self), copy.copy(self._free)
+        rows.a = rows.a / scales[rows.columns]
+        other._box, other._free, other.shifts = self._box.scaled(scales), rows, self.shifts.copy()
+        other._planes = self._planes and self._planes.scaled(np.ones(self._b.size), 1 / scales)
+        other._squares = rows.sums(rows.a**2)
+        return other
 
     def project(self, x: Array, out: Array | None = None) -> Array:
         out = self._box.project(x, out)

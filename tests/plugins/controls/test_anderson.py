@@ -69,3 +69,15 @@ def test_acceleration_repeats_no_linear_solve(monkeypatch):
     result = conesplit.solve(problem, {"steps": steps, "controls": ["anderson"]})
     assert_solved(problem, result, value)
     assert len(calls) == result.iterations
+
+
+def test_reflection_lengthens_the_step(monkeypatch):
+    problem, seen = generators.random_biq(5).relax(), []
+    steps = [{"use": "sweep", "order": ["cone", "polyhedron"]}, {"use": "multiplier", "tau": 1}]
+    monkeypatch.setattr(anderson.History, "extrapolate", lambda _, f, g: seen.append((f, g)))
+    for reflection in 0.0, 0.6:
+        controls = [{"use": "anderson", "reflection": reflection}]
+        conesplit.solve(problem, {"steps": steps, "controls": controls}, max_iterations=3)
+    (plain, step), (reflected, _) = seen
+    assert step.any()
+    np.testing.assert_allclose(reflected, plain + 0.6 * step)

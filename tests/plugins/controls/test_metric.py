@@ -1,0 +1,126 @@
+"""Splitting in a diagonal metric: the scaled blocks' laws, and what the metric gains."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import conesplit
+from conesplit import PSD, Box, InputError, Problem
+from conesplit.plugin import Context, EasySets, State, Structure
+from conesplit_plugins.controls.metric import DiagonalMetric
+from conesplit_problems import QAP, Clustering, Theta, generators
+from reference import assert_solved, planted
+
+RNG = np.random.default_rng(0)
+PROBLEMS = {
+    "biq": generators.random_biq(5).relax(),
+    "theta": Theta(np.roll(np.eye(6), 1, axis=1)).relax(),
+    "qap": QAP(*RNG.integers(0, 9, (2, 3, 3))).relax(),
+    "clustering": Clustering(RNG.standard_normal((7, 2)), 2).relax(),
+}
+
+
+def order_of(problem):
+    return ["face" if problem.structure.easy_sets.trace else "cone", "polyhedron"]
+
+
+def splitting(problem, **balance):
+    steps = [{"use": "sweep", "order": order_of(problem)}, {"use": "multiplier", "tau": 1}]
+    return {"steps": steps, "controls": [{"use": "balance-penalty", **balance}, "anderson"]}
+
+
+@functools.cache
+def solution(name):
+    return conesplit.solve(PROBLEMS[name], splitting(PROBLEMS[name]), tol=1e-7).point(
+        PROBLEMS[name]
+    )
+
+
+def state_of(problem, order):
+    context = Context(problem)
+    context.use_blocks(order)
+    return context, State(context.blocks, problem.C, 1 / np.linalg.norm(problem.C))
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@settings(max_examples=3)
+@given(seed=st.integers(0, 999))
+def test_a_solution_stays_one_in_any_metric(name, seed):
+    problem, rng = PROBLEMS[name], np.random.default_rng(seed)
+    context, state = state_of(problem, order_of(problem))
+    state.X[:] = (point := solution(name)).X
+    for key, block in state.blocks.items():
+        state.w[key][:] = block.load(point)
+    (cone,) = problem.space.cones
+    for _ in range(2):
+        scales = np.prod(rng.uniform(0.3, 3, cone.size)[np.array(cone.entries())], axis=0)
+        state.rescale(scales, {key: b.scaled(scales) for key, b in context.blocks.items()})
+        for key in order_of(problem):
+            state.minimise(key)
+            np.testing.assert_allclose(state.T / scales, point.X, atol=1e-4)
+    found = problem.origin()
+    for key, block in state.blocks.items():
+        block.store(state.w[key], found)
+    np.testing.assert_allclose(problem.adjoint(found) + found.S + found.Z, problem.C, atol=1e-3)
+    assert problem.b @ found.y == pytest.approx(problem.b @ point.y, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_metric_that_changes_in_every_window_reaches_the_same_optimum(name):
+    problem = PROBLEMS[name]
+    value = conesplit.solve(problem, "interior-point").objective
+    result = conesplit.solve(problem, splitting(problem, stretch=8.0, uneven=1.0, window=3))
+    assert_solved(problem, result, value)
+    assert result.counts["changes of metric"] > 1
+
+
+def test_the_metric_evens_out_the_rows_as_far_as_it_may():
+    """With X = u uᵀ and S = v vᵀ, that is Dᵢ² = vᵢ/uᵢ up to a common factor."""
+    cone = PSD(3)
+    problem = Problem([cone], cone.pack(np.eye(3)), [cone.pack(np.eye(3))], [1])
+
+    def adapted(stretch, uneven):
+        context, state = state_of(problem, ["cone", "polyhedron"])
+        zero = {name: 0 * w for name, w in state.w.items()}
+        u = np.array([1 / 3, 1, 3])
+        state.X[:], state.w["cone"][:] = (cone.pack(np.outer(x, x)) for x in (u, 1 / u))
+        DiagonalMetric(context, stretch, uneven).adapt(state, 0 * state.X, zero, 1.0)
+        return state.scales if state.scales is None else cone.unpack(state.scales).diagonal() ** 0.5
+
+    assert adapted(8, 2) == pytest.approx([3, 1, 1 / 3])
+    assert adapted(2, 1) == pytest.approx([2, 1, 1 / 2])
+    assert adapted(8, 3) is None
+
+
+def test_the_metric_saves_iterations():
+    problem = QAP(*np.random.default_rng(1).integers(0, 9, (2, 7, 7))).relax()
+    plain, scaled = (conesplit.solve(problem, splitting(problem, stretch=s)) for s in (1.0, 8.0))
+    assert_solved(problem, scaled, plain.objective)
+    assert scaled.iterations < 0.8 * plain.iterations
+
+
+def test_blocks_that_cannot_be_scaled_keep_a_single_penalty():
+    cone = PSD(3)
+    trace, upper = cone.pack(np.eye(3)), np.where(cone.weights == 1, 0.5, np.inf)
+    capped = Problem(
+        [cone],
+        cone.pack(np.diag([1.0, 2, 90]) + 1),
+        [trace],
+        [1],
+        box=Box(np.full(6, -np.inf), upper),
+        structure=Structure(easy_sets=EasySets(np.zeros(0), 1.0)),
+    )
+    spec = splitting(capped, stretch=8.0, uneven=1.0, window=2)
+    results = [conesplit.solve(capped, spec)]
+    spec["steps"][0]["order"] = ["cone", "equality"]
+    results.append(conesplit.solve(planted(2)[0], spec))
+    assert [(r.status, "changes of metric" in r.counts) for r in results] == [("solved", False)] * 2
+
+
+@pytest.mark.parametrize(("key", "value"), [("stretch", 0.5), ("uneven", 0.9), ("reflection", 2)])
+def test_options_out_of_range_are_refused(key, value):
+    with pytest.raises(InputError, match=key):
+        conesplit.solve(PROBLEMS["biq"], overrides={key: value})
