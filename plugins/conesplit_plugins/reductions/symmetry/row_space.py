@@ -3,12 +3,16 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
-from conesplit.plugin import Array, Context, Entry, LinearSolver, norm
+from conesplit.plugin import Array, Context, Entry, Inverse, norm
 from conesplit_plugins.projectors.polyhedron import are_disjoint
 
 # The relative residual to which A A* is solved, and the most rounds of refinement for that.
 _ACCURACY, _ROUNDS = 1e-14, 3
+# A dense A A* is formed if that takes at most this many flops, with at least `_FEW` for each entry
+# of A. It is shifted, since rows may be dependent.
+_SMALL, _FEW, _SHIFT = 3e8, 200, 1e-12
 
 
 class RowSpace:
@@ -23,9 +27,16 @@ class RowSpace:
         self._lengths, self._disjoint = self._problem.row_lengths, are_disjoint(self._problem.A)
 
     @cached_property
-    def _solver(self) -> LinearSolver:
+    def _inverse(self) -> Inverse:
+        """Nearly (A A*)⁻¹ for unit rows. A small one is factorised faster than it is priced."""
+        A = self._problem.A
+        if max(A.shape[0], _FEW) * A.shape[0] * A.shape[1] <= _SMALL:
+            B = A.toarray() / self._lengths[:, None]
+            factor, _ = lapack.dpotrf(B @ B.T + _SHIFT * np.eye(len(B)))
+            return lambda r: lapack.dpotrs(factor, r)[0]
         rows = self._problem.equalities.scaled(1 / self._lengths)
-        return self._context.build(Entry("linear_solver", "auto"), rows)
+        solver = self._context.build(Entry("linear_solver", "auto"), rows)
+        return lambda r: solver.solve(r, None, _ACCURACY**0.5 / 10 * norm(r))[0]
 
     def solve(self, r: Array) -> Array:
         """A y with A A* y = r."""
@@ -37,7 +48,7 @@ class RowSpace:
         for _ in range(_ROUNDS):
             if norm(left) <= allowed:
                 break
-            y += self._solver.solve(left, None, allowed)[0] / lengths
+            y += self._inverse(left) / lengths
             left = (r - rows.apply(rows.adjoint(y))) / lengths
         return y
 

@@ -8,7 +8,7 @@ from conesplit_plugins.reductions.symmetry.partition import normalised
 from conesplit_plugins.reductions.symmetry.row_space import RowSpace
 
 # Colours that differ by less than this count as equal. It is loose, since that rules nothing out.
-_SAME = 1e-8
+_SAME = 1e-7
 _ROUNDS = 3
 
 
