@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from conesplit import PSD, Cone, Space
 from conesplit.plugin import Array, Face, Jacobian, MatrixOperator, Projector, norm
@@ -105,7 +106,7 @@ def _cut(M: Array, N: Array) -> Array:
 
 class _Tracked:
     def __init__(self, cone: InvariantCone, tracking: Tracking, counts: Counter[str]) -> None:
-        self._U = cone.U
+        self._U, self._back = cone.U.matrix, sparse.csr_array(cone.U.matrix.T)
         self._large: list[tuple[SpectralProjector, slice]] = []
         self._small: list[tuple[Cone, Array, Array]] = []
         for (block, where), normals in zip(cone.blocks.groups, cone.normals, strict=True):
@@ -118,11 +119,11 @@ class _Tracked:
                 self._large.append((projector, slice(start, start + block.dimension)))
 
     def project(self, x: Array, out: Array | None = None) -> Array:
-        z = self._U.apply(x)
+        z = self._U @ x
         for projector, span in self._large:
             z[span] = projector.project(z[span])
         for cone, where, N in self._small:
             M = cone.unpack(z[where])
             values, Q = np.linalg.eigh(_cut(M, N) if N.size else M)
             z[where] = cone.pack((Q * np.maximum(values, 0.0)[:, None, :]) @ Q.swapaxes(1, 2))
-        return np.positive(self._U.adjoint(z), out=out)
+        return np.positive(self._back @ z, out=out)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD
-from conesplit.plugin import Array, Sparse, norm
+from conesplit.plugin import Array, norm
 
 # For an element with standard normal entries: eigenvalues that are closer than this are equal, a
 # link that is weaker than this is none, and so is an entry of the change of basis.
@@ -26,10 +26,12 @@ _COMPLEX = np.array([[[1.0, 0.0], [0.0, 1.0]], [[0.0, 1.0], [-1.0, 0.0]]])
 
 
 class Block(NamedTuple):
-    """A PSD block, and the map from the classes' coordinates to its packed entries."""
+    """A PSD block, whose packed `entries` are sums of `values` times coordinates of `classes`."""
 
     cone: PSD
-    basis: Sparse
+    values: Array
+    entries: Array
+    classes: Array
 
 
 class _Component(NamedTuple):
@@ -96,9 +98,7 @@ class _Classes:
                 parts.append(
                     (image[a, b] * values[kept], cone.index(rows + a, columns + b), nonzero)
                 )
-        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        where = rows.astype(np.int32), columns.astype(np.int32)  # less to read at each iteration
-        return Block(cone, sparse.csr_array((data, where), shape=(cone.dimension, self.count)))
+        return Block(cone, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _dots(U: Array, V: Array) -> Array:

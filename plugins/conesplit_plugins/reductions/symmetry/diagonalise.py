@@ -5,9 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Box, Nonnegative, Problem
-from conesplit.plugin import Iterate, Structure
+from conesplit.plugin import Iterate, MatrixOperator, Structure
 from conesplit_plugins.projectors.polyhedron import are_disjoint
-from conesplit_plugins.reductions.common import selection
 from conesplit_plugins.reductions.symmetry.averaging import cleaned
 from conesplit_plugins.reductions.symmetry.cone import InvariantCone
 
@@ -25,7 +24,8 @@ class Diagonalise:
         # Blocks of order 1 go last, as one vector.
         scalar = np.repeat(sizes == 1, sizes * (sizes + 1) // 2)
         U = cone.U.matrix[np.argsort(scalar, kind="stable")]
-        self._U = U = sparse.block_diag([U, sparse.eye_array(size - cone.size)], "csr")
+        U = sparse.block_diag([U, sparse.eye_array(size - cone.size)], "csr") if others else U
+        self._U, basis = MatrixOperator(U), sparse.csr_array(U.T)
         cones = [*map(PSD, sizes[sizes > 1].tolist())]
         scalars = [Nonnegative(int(scalar.sum()))] if scalar.any() else []
         box = old.box or Box.unbounded(size)
@@ -36,10 +36,10 @@ class Diagonalise:
         orthogonal = are_disjoint(old.A) and not bounded.size
         self.problem = Problem(
             [*cones, *scalars, *others],
-            objective=old.objective.substituted(U.T),
-            A=cleaned(old.A @ U.T, old.A),
+            objective=old.objective.substituted(basis),
+            A=cleaned(old.A @ basis, old.A),
             b=old.b,
-            A_ineq=selection(bounded, size) @ U.T,
+            A_ineq=basis[bounded] if bounded.size else None,
             limits=Box(box.lower[bounded], box.upper[bounded]),
             box=kept if kept.bounded.any() else None,
             maximise=old.maximise,
@@ -54,6 +54,6 @@ class Diagonalise:
         return attrs.evolve(point, X=U @ point.X, y_ineq=y_ineq, S=U @ point.S, Z=U @ Z)
 
     def backward(self, point: Iterate) -> Iterate:
-        X, S, Z = (x @ self._U for x in (point.X, point.S, point.Z))
+        X, S, Z = map(self._U.adjoint, (point.X, point.S, point.Z))
         Z[self._bounded] = point.y_ineq
         return attrs.evolve(point, X=X, y_ineq=point.y_ineq[:0], S=S, Z=Z)

@@ -18,6 +18,7 @@ from conesplit_plugins.reductions.symmetry.cone import InvariantCone
 from conesplit_plugins.reductions.symmetry.diagonalise import Diagonalise
 from conesplit_plugins.reductions.symmetry.face import OnDeclaredFace
 from conesplit_plugins.reductions.symmetry.partition import Partition, admissible_partition
+from conesplit_plugins.reductions.symmetry.repeats import drop_repeats
 from conesplit_plugins.reductions.symmetry.row_space import RowSpace
 from conesplit_plugins.reductions.symmetry.screen import is_ruled_out, matrix_blocks
 from conesplit_plugins.reductions.symmetry.space import arranged, reduced_space
@@ -31,7 +32,7 @@ _MOST_BOUNDS, _ITERATIONS = 3000, 500
 
 @needs("entries", "not within", "not quadratic-operator")
 def symmetry(
-    context: Context, *, most_kept: float = 0.6, least_entries: int = 300, draw: int = 0
+    context: Context, *, most_kept: float = 0.6, least_entries: int = 1200, draw: int = 0
 ) -> "Symmetry | None":
     """Finds symmetry from the data alone, and splits the PSD blocks into smaller ones by it.
 
@@ -67,7 +68,7 @@ def symmetry(
     )
     averaging = Averaging(problem, partition, space, rows)
     rescaled = context.spec is not None and context.spec.residual == "rescaled"
-    return Symmetry(before, averaging, _simplified(inner, averaging), rescaled)
+    return Symmetry(before, averaging, _simplified(inner, averaging, rng), rescaled)
 
 
 class Symmetry(Chain):
@@ -103,12 +104,16 @@ def _recovered(reductions: Sequence[Reduction], point: Iterate) -> Iterate:
     return point
 
 
-def _simplified(context: Context, averaging: Averaging) -> list[Reduction]:
+def _simplified(
+    context: Context, averaging: Averaging, rng: np.random.Generator
+) -> list[Reduction]:
     """A face goes into the cone, and repeated rows go. Then come the blocks, unless bounds stay."""
     chain: list[Reduction] = [averaging]
     face, sets = context.problem.structure.face, context.problem.structure.easy_sets
     if face and sets and context.holds(["linear"]):
         chain.append(OnDeclaredFace(context.problem, face, sets, averaging, context.settings.tol))
+    if fewer := drop_repeats(chain[-1].problem, rng):
+        chain.append(fewer)
     if fewer := drop_rows(_aside(context, chain[-1].problem)):
         chain.append(fewer)
     cone = chain[-1].problem.space.cones[0]

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from conesplit import PSD, Cone, Space
 from conesplit.plugin import Array, MatrixOperator, norm
-from conesplit_plugins.reductions.common import selection
 from conesplit_plugins.reductions.symmetry.cone import InvariantCone
 from conesplit_plugins.reductions.symmetry.decomposition import Block, decompose
 from conesplit_plugins.reductions.symmetry.partition import Partition
@@ -34,18 +33,18 @@ def reduced_space(space: Space, partition: Partition, rng: np.random.Generator) 
     parts: list[list[Block]] = []
     for (cone, where), count in zip(space, counts.tolist(), strict=True):
         if _shrinks(cone, count):
-            labels = partition.labels[where]
-            parts.append(_split(PSD(cone.size), labels - labels.min(), rng))
+            parts.append(_split(PSD(cone.size), partition.labels[where], rng))
         elif count:
             cones.append(cone if count == cone.dimension else type(cone)(count))
     if not parts:
         return Space(cones)
     if not all(parts):
         return None
-    U = sparse.block_diag([sparse.vstack([b.basis for b in part]) for part in parts], "csr")
-    blocks = Space(block.cone for part in parts for block in part)
-    lines = partition.labels[space.diagonals[:, partition.members[: U.shape[1]]]]
-    return Space([InvariantCone(U.shape[1], MatrixOperator(U), blocks, lines), *cones])
+    blocks = [block for part in parts for block in part]
+    size = partition.count - sum(cone.dimension for cone in cones)
+    U, inner = _stacked(blocks, size), Space(block.cone for block in blocks)
+    lines = partition.labels[space.diagonals[:, partition.members[:size]]]
+    return Space([InvariantCone(size, MatrixOperator(U), inner, lines), *cones])
 
 
 def _owners(space: Space, partition: Partition) -> Array:
@@ -58,11 +57,24 @@ def _shrinks(cone: Cone, classes: int) -> bool:
 
 
 def _split(cone: PSD, labels: Array, rng: np.random.Generator) -> list[Block]:
-    sizes = np.bincount(labels)
+    """The blocks of a PSD block with these classes, the largest first; or none, on failure."""
+    first = labels.min()
+    sizes = np.bincount(labels - first)
     if cone.size < _LEAST_ORDER:
-        return [Block(cone, selection(labels, sizes.size, sizes[labels] ** -0.5))]
+        return [Block(cone, sizes[labels - first] ** -0.5, np.arange(labels.size), labels)]
     for _ in range(_ATTEMPTS):
-        blocks, x = decompose(cone, labels, rng), rng.standard_normal(sizes.size)
-        if norm(sum((U @ x) @ U for _, U in blocks) - x) <= _ISOMETRY * norm(x):
-            return sorted(blocks, key=lambda block: -block.cone.size)
+        blocks, x = decompose(cone, labels - first, rng), rng.standard_normal(sizes.size)
+        U = _stacked(blocks, sizes.size)
+        if norm((U @ x) @ U - x) <= _ISOMETRY * norm(x):
+            blocks.sort(key=lambda block: -block.cone.size)
+            return [block._replace(classes=block.classes + first) for block in blocks]
     return []
+
+
+def _stacked(blocks: list[Block], classes: int) -> sparse.coo_array:
+    """The map from the classes to all the blocks. Short indices are less to read each iteration."""
+    cones, values, entries, columns = zip(*blocks, strict=True)
+    ends = np.cumsum([cone.dimension for cone in cones])
+    rows = [*map(np.add, entries, np.append(0, ends[:-1]))]
+    where = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
+    return sparse.coo_array((np.concatenate(values), where), shape=(ends[-1], classes))
