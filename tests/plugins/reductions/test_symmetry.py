@@ -196,11 +196,11 @@ def test_a_general_problem_is_solved_on_its_own_data(kind):
 
 
 def test_theta_of_an_odd_cycle_is_a_linear_program():
-    problem, cosine = Theta(circulant(31, [1])).relax(), np.cos(np.pi / 31)
+    problem, cosine = Theta(circulant(51, [1])).relax(), np.cos(np.pi / 51)
     result = conesplit.solve(problem)
-    assert notes(result) == ["symmetry leaves 16 of 496 variables, in blocks of order 1 (×16)"]
-    assert_solved(problem, result, 31 * cosine / (1 + cosine))
-    assert result.rounded_objective == 15
+    assert notes(result) == ["symmetry leaves 26 of 1326 variables, in blocks of order 1 (×26)"]
+    assert_solved(problem, result, 51 * cosine / (1 + cosine))
+    assert result.rounded_objective == 25
 
 
 def twin_points():
@@ -217,6 +217,7 @@ def test_a_declared_face_is_kept(build):
     )
     assert notes(result)
     assert_solved(problem, result, plain.objective)
+    assert reduced(problem.least_squares()) is None
     found = reduced(problem)
     assert found.problem.b.size < problem.b.size / 2
     # A solution of the whole problem is one of the reduced, and its residuals are told truly.
@@ -241,7 +242,7 @@ def test_bounds_stay_bounds_unless_the_interior_point_method_is_cheap():
 
 def test_new_data_are_checked_anew():
     problem = MaxCut(circulant(26, [1, 3, 23, 25]).astype(float)).relax()
-    solver = conesplit.Solver(problem)
+    solver = conesplit.Solver(problem, overrides=ON)
     assert notes(solver.solve())
     C = np.random.default_rng(0).standard_normal((26, 26))
     solver.update(C=C + C.T)
@@ -267,7 +268,7 @@ def test_a_wrong_guess_costs_only_time(monkeypatch):
     plain, honest = conesplit.solve(problem), partition._data
     monkeypatch.setattr(partition, "_data", lambda _, rows: honest(cycle, rows))
     monkeypatch.setattr(reduction, "is_ruled_out", lambda *_: False)
-    result = conesplit.solve(problem, overrides={"stall.patience": 20})
+    result = conesplit.solve(problem, overrides=ON | {"stall.patience": 20})
     assert notes(result)
     assert "starting again on the whole cone" in [note for _, note in result.notes]
     assert_solved(problem, result, plain.objective)
@@ -294,7 +295,7 @@ def test_an_infeasible_problem_gets_its_certificate():
     problem = MaxCut(circulant(26, [1, 25]).astype(float)).relax()
     (cone,) = problem.space.cones
     box = Box(np.full(cone.dimension, -np.inf), np.where(cone.weights == 1, np.inf, -0.5))
-    result = conesplit.solve(problem.replace(box=box))
+    result = conesplit.solve(problem.replace(box=box), overrides=ON)
     assert notes(result)
     assert result.status == "infeasible"
 
@@ -308,7 +309,7 @@ def test_a_matrix_inequality_from_cvxpy():
     free = np.zeros((31, 31))
     free[i, j] = free[j, i] = 1
     model = cp.Problem(cp.Minimize(t), [t * np.eye(31) - 1 + cp.multiply(free, Y) >> 0])
-    model.solve(solver=ConeSplit())
+    model.solve(solver=ConeSplit(), overrides=ON)
     assert model.value == pytest.approx(31 / (1 + 1 / np.cos(np.pi / 31)), rel=1e-5)
     assert notes(model.solver_stats.extra_stats["result"])
 

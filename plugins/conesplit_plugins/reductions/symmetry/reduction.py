@@ -45,6 +45,9 @@ def symmetry(
     entries = sum(where.size for _, where in blocks)
     if entries < max(least_entries, 1) or not context.ledger.may_guess:
         return None
+    # The multipliers that another objective needs off a face are found only in the whole block.
+    if context.holds(["face", "not linear"]):
+        return None
     before = [Slacks(context.problem, merge=True)] if context.problem.A_ineq.shape[0] else []
     inner = attrs.evolve(context, form=before[0].problem) if before else context
     problem, rows, most = inner.problem, RowSpace(inner), most_kept * entries
@@ -110,7 +113,7 @@ def _simplified(
     """A face goes into the cone, and repeated rows go. Then come the blocks, unless bounds stay."""
     chain: list[Reduction] = [averaging]
     face, sets = context.problem.structure.face, context.problem.structure.easy_sets
-    if face and sets and context.holds(["linear"]):
+    if face and sets:
         chain.append(OnDeclaredFace(context.problem, face, sets, averaging, context.settings.tol))
     if fewer := drop_repeats(chain[-1].problem, rng):
         chain.append(fewer)
