@@ -9,7 +9,9 @@ from scipy import sparse
 
 from conesplit.support.errors import InputError
 
+# A NumPy array of any shape and type.
 Array: TypeAlias = NDArray[Any]
+# The one sparse format in which rows are kept.
 Sparse: TypeAlias = sparse.csr_array
 
 

@@ -37,6 +37,7 @@ class Box:
 
     @classmethod
     def unbounded(cls, size: int) -> "Box":
+        """The box of that many coordinates, none of which has a bound."""
         return cls(np.full(size, -np.inf), np.full(size, np.inf))
 
     def scaled(self, factor: Array | float) -> "Box":
@@ -63,6 +64,7 @@ class Box:
         )
 
     def project(self, x: Array, out: Array | None = None) -> Array:
+        """x clipped to the bounds, written to `out` if that is given."""
         out = np.maximum(x, self.lower, out=out)
         return np.minimum(out, self.upper, out=out)
 

@@ -46,6 +46,7 @@ class Completable(Cone):
 
     @property
     def hermitian(self) -> bool:
+        """Whether the block is complex."""
         return isinstance(self.dense, Hermitian)
 
     @cached_property

@@ -62,9 +62,11 @@ class Cone(ABC):
         return (self.size,)
 
     def pack(self, point: Array) -> Array:
+        """A point of shape `shape` as a vector of `dimension` coordinates."""
         return point
 
     def unpack(self, x: Array) -> Array:
+        """The inverse of `pack`, as a new array."""
         return x.copy()
 
     @abstractmethod

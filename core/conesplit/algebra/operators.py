@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator as ScipyOperator
 from conesplit.algebra.arrays import Array, Sparse
 from conesplit.support.errors import InputError, require
 
+# A function that solves a linear system for the right-hand side that it is given.
 Inverse: TypeAlias = Callable[[Array], Array]
 
 # An operator offers a sparse matrix of up to this many entries, however cheap it is to apply.

@@ -5,6 +5,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 from conesplit.algebra.arrays import Array, Sparse
 
+# A function that applies a Jacobian to a direction.
 Jacobian: TypeAlias = Callable[[Array], Array]
 
 
@@ -13,11 +14,14 @@ class LinearOperator(Protocol):
 
     shape: tuple[int, int]
 
-    def apply(self, x: Array) -> Array: ...
+    def apply(self, x: Array) -> Array:
+        """A x."""
 
-    def adjoint(self, y: Array) -> Array: ...
+    def adjoint(self, y: Array) -> Array:
+        """A* y."""
 
-    def gram(self) -> Sparse: ...
+    def gram(self) -> Sparse:
+        """A A* as a sparse matrix."""
 
 
 class ConvexSet(Protocol):

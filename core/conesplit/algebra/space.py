@@ -77,10 +77,12 @@ class Space:
         return mask
 
     def pack(self, blocks: Sequence[Array]) -> Array:
+        """One array for each block, as one vector of `dimension` coordinates."""
         pairs = zip(self.cones, blocks, strict=True)
         return np.concatenate([cone.pack(np.asarray(block)) for cone, block in pairs], dtype=float)
 
     def unpack(self, x: Array) -> tuple[Array, ...]:
+        """The inverse of `pack`."""
         return tuple(cone.unpack(x[where]) for cone, where in self)
 
     def project(self, x: Array) -> Array:
@@ -91,9 +93,11 @@ class Space:
         return point
 
     def distance(self, x: Array) -> float:
+        """The distance of a packed point from K."""
         return math.hypot(*(distance(cone, x[where]) for cone, where in self.groups))
 
     def dual_distance(self, s: Array) -> float:
+        """The distance of a packed point from the dual cone K*."""
         return math.hypot(*(distance(cone, s[where], dual=True) for cone, where in self.groups))
 
 

@@ -23,7 +23,8 @@ class Step(Protocol):
     def start(self, state: State) -> None:
         """Forget the past: called whenever the step's phase is entered."""
 
-    def advance(self, state: State) -> None: ...
+    def advance(self, state: State) -> None:
+        """Do this step's part of one iteration, and leave `state.T` up to date."""
 
 
 class Reduction(Protocol):
@@ -42,13 +43,15 @@ class Reduction(Protocol):
     def forward(self, point: Iterate) -> Iterate:
         """A point of the original as a point of the reduced problem, for warm starts."""
 
-    def backward(self, point: Iterate) -> Iterate: ...
+    def backward(self, point: Iterate) -> Iterate:
+        """A point of the reduced problem as a point of the original."""
 
 
 class ProblemClass(Protocol):
     """Reads instances. Law: a lifted answer is feasible in the relaxation, at the same cost."""
 
-    def read(self, path: Path) -> Instance: ...
+    def read(self, path: Path) -> Instance:
+        """The instance in a file. Bad input raises `InputError`."""
 
     def samples(self) -> Iterable[Instance]:
         """A few tiny instances, for the law checks."""
@@ -59,15 +62,18 @@ class Format(Protocol):
 
     suffixes: tuple[str, ...]
 
-    def recognises(self, head: bytes) -> bool: ...
+    def recognises(self, head: bytes) -> bool:
+        """Whether a file that begins with these bytes is in this format."""
 
-    def read(self, path: Path) -> Problem: ...
+    def read(self, path: Path) -> Problem:
+        """The problem in a file. Bad input raises `InputError`."""
 
 
 class Command(Protocol):
     """A subcommand. The first line of its docstring is its help."""
 
-    def configure(self, parser: ArgumentParser) -> None: ...
+    def configure(self, parser: ArgumentParser) -> None:
+        """Add the command's arguments to its parser."""
 
     def run(self, arguments: Namespace) -> int:
         """Do the work and return the exit code."""

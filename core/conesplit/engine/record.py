@@ -35,6 +35,7 @@ class Measured:
 
     @cached_property
     def point(self) -> Iterate:
+        """The point itself, which may be costly to form."""
         return self._point() if callable(self._point) else self._point
 
 

@@ -28,7 +28,18 @@ _UNPROVEN = ("iteration_limit", "time_limit", "stalled", "interrupted")
 
 
 class Run:
-    """One solve. Controls read `state`, and act through `stop`, `switch`, `verify` and `prove`."""
+    """One solve. Controls read `state`, and act through `stop`, `switch`, `verify` and `prove`.
+
+    A control is handed the run, and never makes one or calls `execute`. Beside the members below:
+
+    - `state` is the `State` of the current phase, and `stage.name` is that phase's name.
+    - `entered` is the iteration at which the phase began.
+    - `phases` maps the names of the phases that can still be switched to, to their specs.
+    - `latest` and `best` are `Measured` points, or None before any was measured.
+    - `history` has a `Progress` for each point that was measured.
+    - `settings` are the user's `Settings`, and `spec` is the method.
+    - `context` is the `Context` of the user's problem; `context.note` tells the user of a choice.
+    """
 
     def __init__(self, context: Context, spec: Spec) -> None:
         self.context, self.spec = context, spec
@@ -53,6 +64,7 @@ class Run:
 
     @property
     def iteration(self) -> int:
+        """The number of iterations so far, in all phases."""
         return self.ledger.iteration
 
     @property
@@ -275,4 +287,5 @@ class Control(Protocol):
     def start(self, run: Run) -> None:
         """Forget the past: called whenever a phase is entered."""
 
-    def observe(self, run: Run) -> None: ...
+    def observe(self, run: Run) -> None:
+        """Called after every iteration. `run.measure()` takes time, so call it sparingly."""

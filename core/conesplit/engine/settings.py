@@ -62,4 +62,5 @@ class Settings:
 
     @property
     def allowed_gap(self) -> float:
+        """The largest relative gap that is `solved`: `gap_tol`, or 100 × `tol` without it."""
         return 100 * self.tol if self.gap_tol is None else self.gap_tol

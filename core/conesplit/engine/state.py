@@ -11,10 +11,18 @@ from conesplit.model.blocks import Block
 class State:
     """A point of: minimise Σ θᵢ(wᵢ) subject to Σ Bᵢ* wᵢ = c, with multiplier X and penalty σ.
 
-    `T` = X + σ(Σ Bᵢ* wᵢ − c) is kept up to date, so that no block sums the others. Call `refresh`
-    after changing X or w by hand. `points[name]` is T as that block last left it: the block's own
-    estimate of X, inside its set. `order` lists the blocks by their latest turn. `tol` is the error
-    that an inexact block may leave. After `rescale`, all of this is stated for `scales` ∘ X.
+    Steps change it in place. All its arrays are packed vectors of the problem as the reductions
+    have left it, so they are not in the user's units.
+
+    - `X` is the multiplier, which for a conic problem is the primal variable.
+    - `w[name]` is the variable of `blocks[name]`: S for "cone", y for "equality", Z for "box".
+    - `T` = X + σ(Σ Bᵢ* wᵢ − c) is the trial multiplier. It is kept up to date, so that no block
+      sums the others. Call `refresh` after changing X or w by hand.
+    - `sigma` is σ, and `set_penalty` changes it. `c` is the right-hand side.
+    - `points[name]` is T as that block last left it: its own estimate of X, inside its set.
+    - `order` lists the blocks by their latest turn.
+    - `tol` is the error that an inexact block may leave.
+    - `scales` is None until `rescale` is called. All of this is then stated for `scales` ∘ X.
     """
 
     def __init__(self, blocks: Mapping[str, Block], c: Array, sigma: float = 1.0) -> None:
@@ -42,6 +50,7 @@ class State:
         self.order.append(name)
 
     def refresh(self) -> None:
+        """Compute T afresh from X, w and σ."""
         T = np.negative(self.c, out=self.T)
         for name, block in self.blocks.items():
             T += block.adjoint(self.w[name])
@@ -49,6 +58,7 @@ class State:
         T += self.X
 
     def set_penalty(self, sigma: float) -> None:
+        """Change σ, and T with it."""
         self.sigma = sigma
         self.refresh()
 

@@ -46,13 +46,16 @@ class RowsBlock(Block, Protocol):
     """θ(y) = −⟨b, y⟩ with B = `operator`, and a `solver` for B B*. Newton steps need this."""
 
     @property
-    def operator(self) -> LinearOperator: ...
+    def operator(self) -> LinearOperator:
+        """The rows B."""
 
     @property
-    def b(self) -> Array: ...
+    def b(self) -> Array:
+        """The right-hand side of B X = b."""
 
     @property
-    def solver(self) -> LinearSolver: ...
+    def solver(self) -> LinearSolver:
+        """The solver of B B* y = r."""
 
 
 @runtime_checkable
@@ -60,4 +63,5 @@ class ProjectionBlock(Block, Protocol):
     """θ(w) = δ*(−w) with B = I, for the set onto which `projector` projects."""
 
     @property
-    def projector(self) -> Projector: ...
+    def projector(self) -> Projector:
+        """The projector onto the set."""

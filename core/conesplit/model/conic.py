@@ -42,6 +42,7 @@ class ConicForm(Form):
 
     @cached_property
     def sets(self) -> Sets:
+        """The box together with the set that X is `within`."""
         return Sets(self.box, self.within)
 
     def origin(self) -> Iterate:

@@ -19,7 +19,8 @@ class Form(ABC):
 
     @property
     @abstractmethod
-    def c(self) -> Array: ...
+    def c(self) -> Array:
+        """The right-hand side of Σ Bᵢ* wᵢ = c."""
 
     @property
     def anchor(self) -> Array | None:

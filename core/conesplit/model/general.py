@@ -30,10 +30,12 @@ class GeneralForm(Form):
 
     @property
     @abstractmethod
-    def blocks(self) -> Mapping[str, Block]: ...
+    def blocks(self) -> Mapping[str, Block]:
+        """The blocks, by the names that a spec's steps use."""
 
     @abstractmethod
-    def gradient(self, x: Array) -> Array: ...
+    def gradient(self, x: Array) -> Array:
+        """What Σ Bᵢ* wᵢ must equal if x is the solution."""
 
     def value(self, x: Array) -> float:
         """The objective to report, or NaN if there is none."""
@@ -131,9 +133,11 @@ class ProxBlock:
     epsilon: float = attrs.field(default=0.0, init=False)
 
     def adjoint(self, w: Array) -> Array:
+        """B* w, which is w itself."""
         return w
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        """With v = T − σw, set T to prox(v, σ) and w to (T − v)/σ, in place."""
         v = T - sigma * w
         found = self.prox(v.copy(), sigma)
         point, self.epsilon = found if isinstance(found, tuple) else (found, 0.0)

@@ -44,9 +44,11 @@ class Iterate:
         return Iterate(X, y, y_ineq, S, Z, variables)
 
     def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
+        """X, y, y_ineq, S and Z, not copied."""
         return self.X, self.y, self.y_ineq, self.S, self.Z
 
     def is_finite(self) -> bool:
+        """Whether every part has a finite norm."""
         parts = *self.arrays(), *self.variables.values(), *self.factors.values()
         return all(math.isfinite(np.vdot(x, x).real) for x in parts)
 
@@ -76,6 +78,7 @@ class Residuals:
 
     @property
     def eta(self) -> float:
+        """The largest term, or infinity if any is NaN."""
         values = self.terms.values()
         return math.inf if any(map(math.isnan, values)) else max(values)
 
@@ -87,4 +90,5 @@ class Residuals:
 
     @property
     def dual(self) -> float:
+        """The relative residual of the dual equation."""
         return self.terms.get("dual", 0.0)

@@ -59,7 +59,8 @@ class Objective(ABC):
         return self.C != 0
 
     @abstractmethod
-    def value(self, X: Array, s: Array) -> float: ...
+    def value(self, X: Array, s: Array) -> float:
+        """The objective at X, where s = A_ineq X."""
 
     def gradient(self, X: Array) -> Array:
         """The linear cost once the origin is moved to X, for an objective without an `anchor`."""

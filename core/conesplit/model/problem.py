@@ -139,18 +139,22 @@ class Problem(ConicForm):
 
     @property
     def C(self) -> Array:
+        """The packed linear cost of the minimised objective, which is zero for least squares."""
         return self.objective.C
 
     @property
     def Q(self) -> Sparse | None:
+        """The map of the term ½⟨X, Q X⟩, or None if there is no such term."""
         return self.objective.Q if "quadratic" in self.objective.blocks else None
 
     @property
     def G(self) -> Array | None:
+        """The packed target of X for least squares, and else None."""
         return self.objective.data.get("G")
 
     @property
     def g(self) -> Array | None:
+        """The target of A_ineq X for least squares, and else None."""
         return self.objective.data.get("g")
 
     def replace(self, **changes: Any) -> "Problem":
@@ -174,10 +178,12 @@ class Problem(ConicForm):
 
     @cached_property
     def equalities(self) -> Operator:
+        """`A` as an operator."""
         return as_operator(self.A)
 
     @cached_property
     def inequalities(self) -> Operator:
+        """`A_ineq` as an operator."""
         return as_operator(self.A_ineq)
 
     @property

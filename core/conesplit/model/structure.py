@@ -37,10 +37,18 @@ class EasySets:
 
 @attrs.frozen(eq=False)
 class Structure:
-    """Optional capabilities.
+    """What a problem class knows about its relaxation. Every field is optional.
 
-    `trace_bound` is at least tr X for every feasible X, and gives the result its `bound`.
-    `gram_inverse` maps r to (A A*)⁻¹ r for the equalities.
+    Attach it with `problem.replace(structure=Structure(...))`. `conesplit check` tests it on the
+    class's samples.
+
+    - `trace_bound` is at least tr X, summed over the blocks, for every feasible X. It gives the
+      result its `bound`, which is only valid if this is true.
+    - `face` is a `Face` of the cone that holds every feasible X. Methods then project onto it.
+    - `easy_sets` are `EasySets`, between which a method can alternate with no linear system.
+    - `gram_inverse` maps r to (A A*)⁻¹ r for the equalities, in place of a factorisation.
+
+    Presolve leaves a problem alone if it declares any of the last three.
     """
 
     trace_bound: float | None = None

@@ -52,6 +52,7 @@ class Component:
 
     @property
     def options(self) -> Mapping[str, Option]:
+        """The factory's options by name, each with its `type` and `default`."""
         kind = KINDS[self.kind]
         if kind.arguments is None:
             return {}

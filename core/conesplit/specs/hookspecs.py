@@ -11,9 +11,12 @@ from typing import Any, TypeAlias
 import pluggy
 
 hookspec = pluggy.HookspecMarker("conesplit")
+# The decorator that marks a function or method of a plugin as a hook.
 hookimpl = pluggy.HookimplMarker("conesplit")
 
+# What most hooks return: a factory for each name.
 Factories: TypeAlias = Mapping[str, Callable[..., Any]]
+# What the hooks of methods and defaults return: a TOML file or a mapping for each name.
 Specs: TypeAlias = Mapping[str, Path | Mapping[str, Any]]
 
 

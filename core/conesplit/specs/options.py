@@ -14,6 +14,7 @@ import attrs
 from conesplit.support.errors import InputError, require, unknown
 from conesplit.support.toml import parse_toml
 
+# The `default` of an option that has none.
 REQUIRED = inspect.Parameter.empty
 
 

@@ -65,6 +65,7 @@ class Registry:
         return [component for name in sorted(claims) for component in claims[name]]
 
     def get(self, kind: str, name: str) -> Component:
+        """The component of that kind and name. An unknown or contested name is an `InputError`."""
         what, claims = kind.replace("_", " "), self._claims[kind]
         if name not in claims:
             listed = _LISTED if kind in _LISTED else ()

@@ -35,6 +35,7 @@ class Entry:
     _checked: object = attrs.field(default=None, init=False, repr=False, eq=False)
 
     def to_table(self) -> dict[str, Any]:
+        """The entry as TOML data, as a spec would spell it."""
         table: dict[str, Any] = {"use": self.use}
         table |= {"when": self.when} if self.when else {}
         table |= {} if self.enabled else {"enabled": False}

@@ -11,6 +11,7 @@ from conesplit.algebra.space import Space
 from conesplit.support.errors import unknown
 from conesplit.testing.planting import OPTIONAL_PLANTERS, PLANTERS, Planted
 
+# The names of the kinds of problem that `problems` draws by default.
 PROBLEM_KINDS = tuple(PLANTERS)
 _PLANTERS = PLANTERS | OPTIONAL_PLANTERS
 OPERATOR_KINDS = ("dense", "sparse", "disjoint rows", "with slacks", "dependent rows")

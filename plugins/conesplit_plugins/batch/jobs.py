@@ -31,6 +31,7 @@ class Job:
     params: Mapping[str, Any] = attrs.Factory(dict)
 
     def read(self) -> Problem:
+        """The job's problem, from its file."""
         return read(self.file, self.problem, self.params)
 
 

@@ -45,6 +45,7 @@ class LinearBlock:
         self.solver = solver or Context(BlockProblem({}, [])).build(_AUTO, self.operator)
 
     def adjoint(self, w: Array) -> Array:
+        """B* w."""
         return self.operator.adjoint(w)
 
     def fit(self, image: Array) -> Array:
@@ -52,6 +53,7 @@ class LinearBlock:
         return self.solver.solve(self.operator.apply(image))[0]
 
     def minimise(self, w: Array, T: Array, sigma: float, tol: float = 0.0) -> None:
+        """Move w, and T with it, until B T = b."""
         r = self.b - self.operator.apply(T)
         if (size := norm(r)) > tol:
             change, _ = self.solver.solve(r, None, tol or self.reduction * size)

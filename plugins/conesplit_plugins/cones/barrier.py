@@ -18,7 +18,8 @@ class Barrier(Protocol):
     """
 
     @property
-    def degree(self) -> float: ...
+    def degree(self) -> float:
+        """The ν in F(τx) = F(x) − ν log τ."""
 
     @property
     def centre(self) -> Array:

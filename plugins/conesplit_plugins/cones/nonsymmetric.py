@@ -30,9 +30,11 @@ class Nonsymmetric(Cone):
     def _primal_barrier(self) -> Mirrored: ...
 
     @abstractmethod
-    def dual_cone(self) -> Cone: ...
+    def dual_cone(self) -> Cone:
+        """The dual of this cone."""
 
     def barrier(self) -> Barrier:
+        """A self-concordant barrier, for the interior-point method."""
         primal = self._primal_barrier()
         return Mapped(primal, primal.mirror, primal.unmirror) if self.is_dual else primal
 
@@ -40,6 +42,7 @@ class Nonsymmetric(Cone):
         return self._projection(x)[0]
 
     def linearise(self, x: Array) -> tuple[Array, Jacobian]:
+        """Π(x), and a function that applies its Jacobian."""
         point, derive = self._projection(x)
         primal = derive()
 

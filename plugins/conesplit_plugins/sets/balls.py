@@ -35,11 +35,13 @@ class FrobeniusBall(_Ball):
     """{X : ‖X − centre‖ ≤ radius}, in the Frobenius norm."""
 
     def project(self, x: Array) -> Array:
+        """The nearest point of the set."""
         offset = self._offset(x)
         size = float(np.linalg.norm(offset))
         return x.copy() if size <= self.radius else self.centre + offset * (self.radius / size)
 
     def support_function(self, z: Array) -> float:
+        """The largest ⟨z, x⟩ over the set."""
         return self._at_centre(z) + self.radius * float(np.linalg.norm(z))
 
 
@@ -47,6 +49,7 @@ class L1Ball(_Ball):
     """{X : Σ |Xᵢⱼ − centreᵢⱼ| ≤ radius}, summed over all entries, in both triangles."""
 
     def project(self, x: Array) -> Array:
+        """The nearest point of the set."""
         offset = self._offset(x)
         sizes = np.abs(offset)
         if sizes.sum() <= self.radius:
@@ -54,6 +57,7 @@ class L1Ball(_Ball):
         return self.centre + np.sign(offset) * _onto_simplex(sizes, self.radius)
 
     def support_function(self, z: Array) -> float:
+        """The largest ⟨z, x⟩ over the set."""
         return self._at_centre(z) + self.radius * float(np.abs(z).max())
 
 
@@ -67,9 +71,11 @@ class Simplex:
         _require_size(self.total, "a simplex's total")
 
     def project(self, x: Array) -> Array:
+        """The nearest point of the set."""
         return _onto_simplex(x.real, self.total)
 
     def support_function(self, z: Array) -> float:
+        """The largest ⟨z, x⟩ over the set."""
         return self.total * float(z.real.max())
 
 

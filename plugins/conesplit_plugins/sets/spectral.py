@@ -27,10 +27,12 @@ class EigenvalueBounds:
         )
 
     def project(self, x: Array) -> Array:
+        """The matrix with its eigenvalues clipped to the bounds."""
         values, Q = np.linalg.eigh(_hermitian_part(x))
         return (Q * np.clip(values, self.lower, self.upper)) @ Q.conj().T
 
     def support_function(self, z: Array) -> float:
+        """The largest ⟨z, x⟩ over the set."""
         values = np.linalg.eigvalsh(_hermitian_part(z))
         ends = np.where(values > 0, self.upper, self.lower)
         # An eigenvalue within the error of its own computation has no sign.
