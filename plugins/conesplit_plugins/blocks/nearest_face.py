@@ -21,6 +21,11 @@ class NearestFaceBlock(FaceBlock):
         super().__init__(context)
         self.rounding = rounding
 
+    def fit_rows(self, image: Array) -> Array:
+        """Refined once, since the multipliers need as many more digits as G is larger than X."""
+        y = super().fit_rows(image)
+        return y + super().fit_rows(image - self.problem.equalities.adjoint(y))
+
     def lift(self, off_face: Array, X: Array) -> float:
         if not (size := norm(self.problem.objective.Q @ X)):
             return super().lift(off_face, X)
