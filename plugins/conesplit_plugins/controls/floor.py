@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conesplit import Problem
 from conesplit.plugin import Context, Iterate, Measured, Run, norm, term_sizes
 
 _EPSILON = float(np.finfo(float).eps)
@@ -16,7 +17,7 @@ class RoundingFloor:
     """
 
     def __init__(self, context: Context, margin: float) -> None:
-        self._problem, self._least = context.problem, margin * context.settings.tol
+        self._least = margin * context.settings.tol
         self._met = False
 
     def acts(self, run: Run, now: Measured) -> bool:
@@ -24,7 +25,8 @@ class RoundingFloor:
         if not now.residuals.gap <= (tol := run.settings.tol):
             return False
         failing = [name for name, value in now.residuals.terms.items() if value > tol]
-        floors = {name: self._floor(name, now.point) for name in failing}
+        # The point is of the user's problem, which a phase's own context may have reduced.
+        floors = {name: self._floor(run.context.problem, name, now.point) for name in failing}
         if not floors or min(floors.values()) < self._least or run.own_scale_excess(now) > 1:
             return False
         name = max(floors, key=floors.__getitem__)
@@ -42,8 +44,8 @@ class RoundingFloor:
         self._met = True
         return True
 
-    def _floor(self, name: str, point: Iterate) -> float:
-        problem, X = self._problem, point.X
+    def _floor(self, problem: Problem, name: str, point: Iterate) -> float:
+        X = point.X
         match name:
             case "primal":
                 terms, unit = term_sizes(problem.equalities, X), norm(problem.b)

@@ -96,3 +96,13 @@ def test_a_curved_sweep_refuses_any_other_Q():
     problem = Problem([PSD(2)], np.ones(3), Q=np.diag([1.0, 2.0, 1.0]))
     with pytest.raises(InputError, match="multiple of the identity"):
         staged(problem, {"use": "curved-sweep", "order": ["cone"]})
+
+
+def test_a_phase_of_a_reduced_problem_looks_for_a_floor_in_the_stated_one():
+    problem = planted(0, inequalities=3)[0].least_squares()
+    phase = {
+        "name": "own",
+        "steps": [{"use": "sweep", "order": ["cone", "equality", "inequality", "box"]}],
+    }
+    result = conesplit.solve(problem, {"phases": [phase | {"controls": ["stall"]}]}, tol=1e-7)
+    assert_nearest(problem, result)
