@@ -40,7 +40,12 @@ class Expanded:
         )
 
     def forward(self, point: Iterate) -> Iterate:
-        return attrs.evolve(point, y=np.append(point.y, point.y_ineq), y_ineq=np.zeros(0))
+        """A point of a method that holds σ at 1 gets the σ that evens out X and its multipliers."""
+        sigma, size, distance = point.sigma, norm(point.X), norm(point.X + self.problem.C)
+        if sigma == 1 and 0 < size < distance:
+            sigma = size / distance
+        y = np.append(point.y, point.y_ineq)
+        return attrs.evolve(point, y=y, y_ineq=np.zeros(0), sigma=sigma)
 
     def backward(self, point: Iterate) -> Iterate:
         return attrs.evolve(point, y=point.y[: self._m], y_ineq=point.y[self._m :])
