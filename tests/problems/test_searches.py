@@ -113,3 +113,10 @@ def test_a_sweep_keeps_the_prices_and_at_zero_sheds_weight(seed):
         annealing.sweep(temperature)
         assert annealing.prices == pytest.approx((W + W.T) @ np.eye(4)[annealing.plan])
         assert temperature or W[annealing.plan[:, None] == annealing.plan].sum() < before
+
+
+def test_interior_point_iterations_count_for_more_than_splitting_ones():
+    dear, cheap = Scripted(), Scripted()
+    conesplit.solve(dear, "interior-point", max_iterations=3)
+    conesplit.solve(cheap, "admm", max_iterations=3)
+    assert dear.work > 2 * cheap.work

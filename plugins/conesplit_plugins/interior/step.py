@@ -191,7 +191,9 @@ class InteriorPoint:
 
     def _direction(self, point: Point) -> tuple[Direction, Array, float]:
         """The corrected direction, its dX, and the error that refinement could not remove."""
-        solve = self._system.factorise(point.scaling, self._ladder[0][0])
+        how, flops = self._ladder[0]
+        self._context.ledger.work += flops
+        solve = self._system.factorise(point.scaling, how)
         newton = Newton(self._problem, self._layout, point, solve, shrink=self._shrink)
         predictor = newton.predictor()
         lengths = np.minimum(self._reaches(point, predictor), 1.0)
