@@ -61,12 +61,12 @@ def affordable(context: Context) -> bool:
 
 
 def self_dual_first(context: Context) -> bool:
-    """The problem has free variables, as stated or as dualised, and is not small.
+    """The problem is linear and not small, and has free variables or had before dualising.
 
     The large start then tends to take twice the iterations. It is the more accurate on problems
     with no interior, so it still goes first where a second attempt costs little.
     """
-    if not context.holds(NEEDS) or _plainly_within(context.problem, _TRIVIAL):
+    if not context.holds(["linear", *NEEDS]) or _plainly_within(context.problem, _TRIVIAL):
         return False
     eliminated = any(getattr(r, "eliminates_free", False) for r in context.reductions)
     return eliminated or Layout(context.problem).free.size > 0

@@ -8,6 +8,7 @@ import conesplit
 from conesplit import PSD, Free, Nonnegative, Problem
 from conesplit.plugin import Context, Entry
 from conesplit_plugins.interior import choice, step
+from conesplit_problems import NearestCorrelation
 from reference import assert_solved, planted
 
 
@@ -43,3 +44,10 @@ def test_further_correctors_save_iterations(monkeypatch):
     corrected = conesplit.solve(problem, "interior-point")
     assert_solved(problem, corrected, value)
     assert corrected.iterations < plain.iterations
+
+
+def test_a_quadratic_problem_of_some_size_can_be_routed():
+    rng = np.random.default_rng(0)
+    G, H = rng.uniform(-1, 1, (40, 40)), rng.uniform(0.5, 1, (40, 40))
+    problem = NearestCorrelation((G + G.T) / 2, weights=H + H.T).relax()
+    assert not choice.self_dual_first(Context(problem))
