@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from conesplit import Box, Problem
-from conesplit.plugin import Array, EasySets, Face, Iterate, norm
+from conesplit.plugin import Array, EasySets, Face, Iterate, MatrixOperator, norm
 from conesplit_plugins.reductions.common import selection
 from conesplit_plugins.reductions.symmetry.averaging import Averaging, cleaned
 from conesplit_plugins.reductions.symmetry.cone import InvariantCone
@@ -20,7 +20,7 @@ class OnDeclaredFace:
     """x = offset + x′ with x′ on the face, subject to the second easy set and to the trace.
 
     The other equalities follow from these. The trace would tie the blocks' projections together,
-    so it is a row here. S is PSD only on the face, until `recover` adds the exposing matrix.
+    so it is a row here. S is PSD only on the face, until its `lift` is added.
     """
 
     def __init__(
@@ -36,12 +36,13 @@ class OnDeclaredFace:
         self._cone = cone.on_face(averaged(N @ N.T))
         self._offset = offset = 0 * old.C if face.offset is None else averaged(face.offset)
         # Each row here is a combination of the old ones, given by a row of Y.
-        self._Y = selection(np.asarray(sets.rows, dtype=np.intp), old.b.size)
-        A = self._Y @ old.A
+        Y = selection(np.asarray(sets.rows, dtype=np.intp), old.b.size)
+        A = Y @ old.A
         if sets.trace is not None:
             identity = averaged(np.eye(len(N)))
-            self._Y = sparse.vstack([self._Y, [self._fit(identity)]], format="csr")
+            Y = sparse.vstack([Y, [self._fit(identity)]], format="csr")
             A = sparse.vstack([A, [identity]], format="csr")
+        self._combinations = MatrixOperator(Y)
         # What the face does not see of the cost would only spoil the scaling.
         self._shift = 0 * old.b
         if face.exposing is None:
@@ -55,7 +56,7 @@ class OnDeclaredFace:
             [self._cone],
             C,
             cleaned(A, A),
-            self._Y @ old.b - A @ offset,
+            Y @ old.b - A @ offset,
             box=old.box and Box(old.box.lower - offset, old.box.upper - offset),
             maximise=old.maximise,
             offset=old.reported(float(old.b @ self._shift + C @ offset)),
@@ -76,20 +77,20 @@ class OnDeclaredFace:
         return attrs.evolve(point, X=point.X - self._offset, y=y, S=S)
 
     def backward(self, point: Iterate) -> Iterate:
-        """X is cut to the span of the face, on which the equalities that were left out rest."""
-        y, S = point.y @ self._Y + self._shift, point.S
+        y, S = self._combinations.adjoint(point.y) + self._shift, point.S
         if self._exposing is None:
             stated = self._fit(self._cone.outside(S))
             y, S = y + stated, S - self._old.equalities.adjoint(stated)
-        return attrs.evolve(point, X=self._inside(point.X) + self._offset, y=y, S=S)
+        return attrs.evolve(point, X=point.X + self._offset, y=y, S=S)
 
-    def recover(self, point: Iterate) -> Iterate:
-        """With E exposing, the negative part of S + αE is about ‖S off the face‖²/2αλmin(E)."""
-        point = self.backward(point)
+    def lift(self, S: Array) -> Array:
+        """A y that costs nothing and makes S + A*y nearly PSD.
+
+        With E exposing, the negative part of S + αE is about ‖S off the face‖²/2αλmin(E).
+        """
         if self._exposing is None:
-            return point
-        y = norm(self._cone.outside(point.S)) ** 2 / (2 * self._allowed) * self._exposing
-        return attrs.evolve(point, y=point.y - y, S=point.S + self._old.equalities.adjoint(y))
+            return 0 * self._shift
+        return norm(self._cone.outside(S)) ** 2 / (2 * self._allowed) * self._exposing
 
     def _inside(self, x: Array) -> Array:
         return x - self._cone.outside(x)
