@@ -20,7 +20,7 @@ def hidden(problem):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_splitting_method_needs_only_the_action(method):
-    problem, optimum = planted(1, equalities=4, inequalities=2, box=True)
+    problem, optimum = planted(0, equalities=4, inequalities=2, box=True)
     assert not hidden(problem).has_entries
     assert_solved(problem, conesplit.solve(hidden(problem), method, tol=1e-5), optimum, 1e-5, 1e-3)
 

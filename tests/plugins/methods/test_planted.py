@@ -23,7 +23,6 @@ def test_linear_methods(method, shape):
     assert_solved(problem, conesplit.solve(problem, method), value)
 
 
-@pytest.mark.parametrize("method", ["auto", "admm3c", "hpe-2ebd"])
 @pytest.mark.parametrize(
     "instance",
     [
@@ -34,10 +33,11 @@ def test_linear_methods(method, shape):
     ],
     ids=lambda instance: type(instance).__name__,
 )
-def test_declared_structure_leaves_the_answer_alone(method, instance):
+def test_declared_structure_leaves_the_answer_alone(instance):
     problem = instance.relax()
     expected = conesplit.solve(problem, "interior-point").objective
-    assert_solved(problem, conesplit.solve(problem, method), expected)
+    for method in "auto", "admm3c", "hpe-2ebd":
+        assert_solved(problem, conesplit.solve(problem, method), expected)
 
 
 def test_facial_reduction_reports_multipliers_of_the_full_problem():

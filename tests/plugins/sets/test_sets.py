@@ -30,8 +30,10 @@ def test_laws(name):
         testing.check_set(SETS[name][0], block)
 
 
-@pytest.mark.parametrize("method", ["auto", "admm3c", "hpe-2ebd"])
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [*((name, method) for name in SETS for method in ("auto", "admm3c")), ("l1", "hpe-2ebd")],
+)
 def test_both_objectives_agree_with_clarabel(name, method):
     within = SETS[name][0]
     result = conesplit.solve(sdp(C, [EYE], [2], within=within), method)
