@@ -39,6 +39,8 @@ class Ledger:
     faces: list[Iterable[Iterate]] = attrs.Factory(list)
     may_use_faces: bool = True
     may_guess: bool = True
+    # Whether a problem on patterns seems to have no solution, which only full matrices can prove.
+    needs_full_matrices: bool = False
     resources: ExitStack = attrs.Factory(ExitStack)
     cache: dict[tuple[str, bytes], Any] = attrs.Factory(dict)
     # What the steps of an unfinished solve of this problem kept; a step removes what it uses.

@@ -51,6 +51,12 @@ class Certificates:
         self._polished = 0
 
     def observe(self, run: Run) -> None:
+        self._seek(run)
+        if run.ledger.needs_full_matrices and self._problem.space.patterns and not run.status:
+            run.context.note("stalled: there seems to be no solution, which a factor cannot prove")
+            run.stop("stalled")
+
+    def _seek(self, run: Run) -> None:
         now, last = run.latest, self._last
         if now is None or now is last or not math.isfinite(now.merit):
             return
@@ -119,5 +125,5 @@ class Certificates:
         misfit = norm(problem.A @ ray.X)
         accurate = escape <= self._screen * size and misfit <= self._screen * self._size_A * size
         error = misfit * norm(point.y) + escape * norm(point.Z)
-        direction = attrs.evolve(problem.origin(), X=ray.X)
+        direction = attrs.evolve(problem.origin(), X=ray.X, variables=ray.variables)
         yield _Suspect(direction, accurate, descent / max(error, _TINY))

@@ -2,6 +2,8 @@
 
 import warnings
 
+import attrs
+
 from conesplit import InputError, save_result
 from conesplit.plugin import Context, Run, require, snapshot
 
@@ -29,6 +31,8 @@ class Checkpoint:
             return
         if (point := run.best or run.latest) is None:
             return
+        if point.recover and run.context.problem.space.patterns:
+            point = attrs.evolve(point, point=point.recover())  # X is stored as its factors
         try:
             save_result(snapshot(run, point, "interrupted"), self._path, compact=True)
             self._failing = False

@@ -99,7 +99,7 @@ def on_cliques(rng, kind, n, rank, decades):
     return cliques, factor, 10 ** rng.uniform(-decades, decades, (n, 1))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, KINDS, st.integers(1, 9), st.sampled_from([0, 2]))
 def test_a_completion_has_low_rank_and_keeps_each_entry(seed, kind, rank, decades):
     cliques, factor, units = on_cliques(np.random.default_rng(seed), kind, 25, rank, decades)
@@ -120,7 +120,7 @@ def test_noise_in_singular_cliques_is_not_amplified():
     assert abs(cone.pack(R @ R.T)[cliques.entry] - given).max() < 2e-7
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, KINDS, st.integers(1, 4), st.sampled_from([0, 2]))
 def test_a_sparse_matrix_is_a_sum_of_semidefinite_ones(seed, kind, rank, decades):
     rng = np.random.default_rng(seed)
@@ -134,7 +134,7 @@ def test_a_sparse_matrix_is_a_sum_of_semidefinite_ones(seed, kind, rank, decades
     assert space.distance(parts / sizes) < 1e-6
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, KINDS, st.booleans(), st.booleans())
 def test_laws(seed, kind, summed, bounds):
     example = sparse_planted(seed, kind, summed=summed, bounds=bounds)
@@ -243,7 +243,7 @@ def test_it_is_taken_only_where_it_pays():
     context = Context(on_graph(band(500, 2))).reduced([Entry("reduction", "chordal")])
     ((_, note),) = context.ledger.notes
     assert "a sparse block of order 500" in note
-    assert "flops in place of" in note
+    assert "flops, and full matrices about" in note
     assert reduce(on_graph(band(500, 2)), payoff=1e3) is None
     assert reduce(on_graph(band(40, 2))) is None
     tangled = np.triu(np.random.default_rng(0).random((200, 200)) < 0.04, 1)

@@ -2,16 +2,16 @@
 
 import functools
 import math
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Hermitian, Problem
-from conesplit.plugin import Array, Context, Sparse, needs, require
+from conesplit.plugin import Array, Completable, Context, Sparse, memory_limit, needs, require
 from conesplit_plugins.interior.choice import interior_flops, splitting_flops
 from conesplit_plugins.interior.step import NEEDS
+from conesplit_plugins.methods.low_rank import full_flops
 from conesplit_plugins.reductions.chordal.cliques import Cliques
 from conesplit_plugins.reductions.chordal.conversion import Conversion
 from conesplit_plugins.reductions.chordal.copies import Split
@@ -35,6 +35,10 @@ _MOST_SHARE = 0.75
 _ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS, _SLOWDOWN = 300, 3000, 3
 # On a whole real block the methods gain this much from a sparse S, which their prices leave out.
 _SPARSE_GAIN = 2
+# Those prices are this many times the rough one, which alone needs no full matrices.
+_ROUGH_SHORTFALL = 3
+# A solve holds about this many bytes for each entry of a clique.
+_ENTRY_BYTES = 400
 
 
 @needs("not least-squares", "entries", "not within")
@@ -49,56 +53,64 @@ def chordal(context: Context, *, payoff: float = 2.0, merging: bool = True) -> C
     problem = context.problem
     if is_declared(problem) or not context.ledger.may_guess:
         return None
-    if not (splits := list(_splits(context, payoff > 0, merging))):
+    if not (splits := _splits(context, payoff > 0, merging)):
         return None
-    conversion = Conversion(problem, splits)
-    reason = "payoff is 0"
+    conversion, reason = Conversion(context, splits), "payoff is 0"
     if payoff:
-        real = not any(isinstance(pattern.cone, Hermitian) for pattern, _ in splits)
-        whole = _solving_flops(context, math.inf) / (_SPARSE_GAIN if real else 1)
-        split = attrs.evolve(context, form=conversion.problem)
-        if (flops := _solving_flops(split, whole / payoff, _SLOWDOWN)) > whole / payoff:
+        whole, split = _whole_flops(context, splits), attrs.evolve(context, form=conversion.problem)
+        flops = conversion.flops = context.cached(
+            f"price of {_described(splits)}, within {whole / payoff}",
+            conversion.problem.A,
+            lambda: _solving_flops(split, whole / payoff, _SLOWDOWN),
+        )
+        if flops > whole / payoff:
             return None
-        reason = f"that should cost about {flops:.0e} flops in place of {whole:.0e}"
+        others = f"about {whole:.0e}" if whole < math.inf else "more memory than there is"
+        reason = f"that should cost about {flops:.0e} flops, and full matrices {others}"
     context.note(f"chordal: {_described(splits)}; {reason}")
     return conversion
 
 
-vars(chordal).update(trial_options={"payoff": 0.0, "merging": False})
+vars(chordal).update(takes_patterns=True, trial_options={"payoff": 0.0, "merging": False})
 
 
-def _splits(context: Context, priced: bool, merging: bool) -> Iterator[Split]:
-    problem = context.problem
+def _splits(context: Context, priced: bool, merging: bool) -> list[Split]:
+    """A block on a pattern cannot stay as it is, so at worst it is one clique, if that fits."""
+    problem, found = context.problem, []
+    if priced and not problem.space.patterns and _work(problem) < _LEAST_WORK:
+        return []
     least, most = (_LEAST_ORDER, _MOST_DENSITY) if priced else (3, 1.0)
-    if priced and _work(problem) < _LEAST_WORK:
-        return
-    patterns, columns = list(sparse_patterns(problem, least, most)), None
+    if not (patterns := list(sparse_patterns(problem, least, most))):
+        return []
+    columns = sparse.vstack([problem.A, problem.A_ineq], "csc")
     for pattern in patterns:
-        if context.expired():
-            return
-        columns = sparse.vstack([problem.A, problem.A_ineq], "csc") if columns is None else columns
         rows = columns[: 0 if pattern.summed else None, pattern.where]
-        label = f"cliques of {pattern.cone}: {pattern.summed, priced, merging}"
         members = context.cached(
-            label,
+            f"cliques of {pattern.cone}: {pattern.summed, priced, merging}",
             sparse.block_diag([pattern.graph, rows != 0], "csr"),
             functools.partial(_cliques, pattern, rows, priced, merging),
         )
-        if len(members) > 1:
-            yield Split(pattern, Cliques(pattern.cone, members))
+        if members[1:] or isinstance(pattern.cone, Completable):
+            found.append((pattern, members))
+    size = sum(nodes.size**2 for _, members in found for nodes in members)
+    if context.expired() or not any(members[1:] for _, members in found):
+        return []
+    if _ENTRY_BYTES * size > memory_limit():
+        return []
+    return [Split(pattern, Cliques(pattern.whole, members)) for pattern, members in found]
 
 
 def _cliques(pattern: Pattern, rows: Sparse, priced: bool, merging: bool) -> list[Array]:
-    """The cliques of one block; or none, where it is plain that they would not pay."""
+    """The cliques of one block; or just one, where it is plain that more would not pay."""
     n, graph = pattern.cone.size, pattern.graph
     most = graph.nnz + n * min(_MOST_FILL, _MOST_FILL_SHARE * n)
     if priced and predict_fill(graph, lambda entries: entries > most).entries > 2 * most:
-        return []
+        return [np.arange(n)]
     tree = clique_tree(graph)
     if not merging:
         return tree.cliques
     tree, share = merged(tree, pattern, rows)
-    return [] if priced and share > _MOST_SHARE else tree.cliques
+    return [np.arange(n)] if priced and share > _MOST_SHARE else tree.cliques
 
 
 def _work(problem: Problem) -> float:
@@ -109,6 +121,14 @@ def _work(problem: Problem) -> float:
         if isinstance(cone, PSD)
     )
     return blocks + _ROW_WEIGHT * float(problem.b.size + problem.A_ineq.shape[0]) ** 3
+
+
+def _whole_flops(context: Context, splits: list[Split]) -> float:
+    """A solve without the split."""
+    real = not any(isinstance(pattern.whole, Hermitian) for pattern, _ in splits)
+    if context.problem.space.patterns:
+        return _ROUGH_SHORTFALL * full_flops(context.problem) / (_SPARSE_GAIN if real else 1)
+    return _solving_flops(context, math.inf) / (_SPARSE_GAIN if real else 1)
 
 
 def _solving_flops(context: Context, limit: float, slowdown: float = 1.0) -> float:

@@ -51,6 +51,13 @@ class Cliques:
             R[nodes[~old]] = F[~old] @ U @ V
         return units[:, None] * R
 
+    def submatrices(self, R: Array) -> Array:
+        """R R* on each clique."""
+        x = np.zeros(self.entry.size)
+        for cone, _, nodes, where in self._batches():
+            x[where] = cone.pack(R[nodes] @ R[nodes].conj().swapaxes(1, 2))
+        return x
+
     def summands(self, total: Array) -> Array:
         """Matrices that add up to one whose entries are at their first copies, all PSD if it is.
 
@@ -111,6 +118,13 @@ class Cliques:
                 np.array([self._members[k] for k in numbers.tolist()]),
             )
             yield cone, numbers, nodes, self._starts[numbers, None] + np.arange(cone.dimension)
+
+
+def trimmed(R: Array, share: float) -> Array:
+    """A factor without the least directions that take at most this share of each diagonal entry."""
+    R = R @ np.linalg.eigh(R.conj().T @ R)[1]
+    losses = np.cumsum(np.abs(R) ** 2, axis=1)
+    return R[:, (losses > share * losses[:, -1:]).any(axis=0)][:, ::-1]
 
 
 def _entries(whole: PSD, cone: PSD, nodes: Array) -> Array:

@@ -1,5 +1,6 @@
 """The problem on the cliques (Fukuda, Kojima, Murota and Nakata, 2001), and the way back."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -10,9 +11,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from conesplit import Box, Problem
-from conesplit.plugin import Array, Iterate, norm
+from conesplit.plugin import Array, Context, Iterate, certify
 from conesplit_plugins.reductions.chordal.copies import Copies, Split
 from conesplit_plugins.reductions.chordal.patterns import zeroing_rows
+
+# Dropping a factor's columns may change its diagonal by this share of the tolerance.
+_TRIMMED_SHARE = 1e-3
 
 
 class Conversion:
@@ -21,14 +25,21 @@ class Conversion:
 
     Where X is the one to complete, new equalities link the copies. Where it is the sum, the rows
     that kept it zero outside the cliques go, and a bound on a shared entry becomes an inequality.
+    `flops` is the predicted work of solving `problem`, if that has been priced.
     """
 
-    # The links can cost the last digits, so a run that stalls on the cliques tries the whole block.
-    guessed = True
+    flops = math.inf
 
-    def __init__(self, old: Problem, splits: Sequence[Split]) -> None:
+    def __init__(self, context: Context, splits: Sequence[Split]) -> None:
+        old, self._ledger = context.problem, context.ledger
+        # The links can cost the last digits, so a run that stalls on the cliques tries the whole
+        # block. From a block on a pattern, the driver goes on to that by itself.
+        self.guessed, self._negligible = (
+            not old.space.patterns,
+            _TRIMMED_SHARE * context.settings.tol,
+        )
         self._old, self._copies = old, (copies := Copies(old.space, splits))
-        self._P, self._Q, self._links = P, _, links = copies.P, copies.Q, copies.links
+        P, links = copies.P, copies.links
         A, m = sparse.csr_array(old.A @ P), links.shape[0]
         self._rows = np.flatnonzero((np.diff(A.indptr) > 0) | (old.b != 0))
         box, terms = old.box or Box.unbounded(old.space.dimension), np.diff(P.indptr)
@@ -54,43 +65,39 @@ class Conversion:
 
     def forward(self, point: Iterate) -> Iterate:
         """The matrix that is a sum is split by elimination, which is not affine."""
-        new, links, (X, S) = self.problem, self._links, self._copies.spread(point.X, point.S)
-        y = np.append(point.y[self._rows], np.zeros(links.shape[0]))
-        y_ineq, Z = np.append(point.y_ineq, point.Z[self._shared]), np.zeros_like(X)
-        Z[self._boxed] = point.Z[self._alone]
-        there = attrs.evolve(point, X=X, y=y, y_ineq=y_ineq, S=S, Z=Z)
-        if (later := self._copies.linked).size:
-            unbalanced = (new.adjoint(there) + S)[later]
-            y[self._rows.size :] = -spsolve(links[:, later].T.tocsc(), unbalanced)
+        there, links, linked = self._copies.spread(point), self._copies.links, self._copies.linked
+        there.y = np.append(point.y[self._rows], np.zeros(linked.size))
+        there.y_ineq, there.Z = np.append(point.y_ineq, point.Z[self._shared]), 0 * there.X
+        there.Z[self._boxed] = point.Z[self._alone]
+        if linked.size:
+            unbalanced = (self.problem.adjoint(there) + there.S)[linked]
+            there.y[self._rows.size :] = -spsolve(links[:, linked].T.tocsc(), unbalanced)
         return there
 
     def backward(self, point: Iterate) -> Iterate:
-        """The matrix to be completed is left zero outside the cliques."""
-        X = self._P @ point.X
-        back = self._restored(point, X, self._Q @ point.S)
-        back.cone_gap += norm(self._links @ point.X) / (norm(X) or 1.0)
-        return self._balanced(back, self._old.objective.gradient(X))
+        return self._with_multipliers(self._copies.joined(point))
 
     def recover(self, point: Iterate) -> Iterate:
-        back = self._restored(point, *self._copies.completed(point.X, point.S))
-        return self._balanced(back, self._old.objective.gradient(back.X))
+        return self._with_multipliers(self._copies.completed(point, self._negligible))
 
     def recover_ray(self, ray: Iterate) -> Iterate:
-        back = self._restored(ray, *self._copies.completed(ray.X, ray.S))
-        return self._balanced(back, np.zeros_like(back.X))
+        """A ray that holds on the cliques of a pattern is left to full matrices to verify."""
+        if self._old.space.patterns and certify(self.problem, ray):
+            self._ledger.needs_full_matrices = True
+        return self._with_multipliers(self._copies.completed(ray, 0.0), is_ray=True)
 
-    def _restored(self, point: Iterate, X: Array, S: Array) -> Iterate:
-        y, Z = np.zeros_like(self._old.b), np.zeros_like(X)
-        y_ineq, Z[self._shared] = np.split(point.y_ineq, [self._old.A_ineq.shape[0]])
-        y[self._rows], Z[self._alone] = point.y[: self._rows.size], point.Z[self._boxed]
-        return attrs.evolve(point, X=X, y=y, y_ineq=y_ineq, S=S, Z=Z)
-
-    def _balanced(self, point: Iterate, cost: Array) -> Iterate:
+    def _with_multipliers(self, point: Iterate, *, is_ray: bool = False) -> Iterate:
         """Outside the cliques of a sum, what keeps X at zero gets the multiplier that S needs."""
-        rows, held, pivots, fixed = self._zeros
+        old, (rows, held, pivots, fixed) = self._old, self._zeros
+        y, Z = np.zeros_like(old.b), np.zeros_like(point.X)
+        y_ineq, Z[self._shared] = np.split(point.y_ineq, [old.A_ineq.shape[0]])
+        y[self._rows], Z[self._alone] = point.y[: self._rows.size], point.Z[self._boxed]
+        point = attrs.evolve(point, y=y, y_ineq=y_ineq, Z=Z)
         if rows.size or fixed.size:
-            rest = cost - self._old.adjoint(point) - point.S
-            point.y[rows], point.Z[fixed] = rest[held] / pivots, rest[fixed]
+            rest = (
+                (0.0 if is_ray else old.objective.gradient(point.X)) - old.adjoint(point) - point.S
+            )
+            y[rows], Z[fixed] = rest[held] / pivots, rest[fixed]
         return point
 
     @cached_property

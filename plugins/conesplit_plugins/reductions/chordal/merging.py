@@ -56,7 +56,7 @@ class _Forest:
     """The `cliques` that are left, each under the number of its topmost part."""
 
     def __init__(self, tree: CliqueTree, pattern: Pattern, A: Sparse) -> None:
-        self._complex, self._summed = isinstance(pattern.cone, Hermitian), pattern.summed
+        self._complex, self._summed = isinstance(pattern.whole, Hermitian), pattern.summed
         self._parents = list(tree.parents)
         above = [self._dimension(separator.size) for separator in tree.separators]
         below = np.bincount(np.add(tree.parents, 1), above, len(above) + 1)[1:].astype(int).tolist()

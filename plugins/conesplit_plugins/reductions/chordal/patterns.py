@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Problem
-from conesplit.plugin import Array, Sparse, is_standard
+from conesplit.plugin import Array, Completable, Sparse, is_standard
 
 
 class Pattern(NamedTuple):
@@ -17,7 +17,7 @@ class Pattern(NamedTuple):
     the matrix to complete. Otherwise nothing touches X outside the graph, and S is the sum.
     """
 
-    cone: PSD
+    cone: PSD | Completable
     start: int
     graph: Sparse
     summed: bool
@@ -26,13 +26,19 @@ class Pattern(NamedTuple):
     def where(self) -> slice:
         return slice(self.start, self.start + self.cone.dimension)
 
+    @property
+    def whole(self) -> PSD:
+        """The cone of the full matrices."""
+        return self.cone.dense if isinstance(self.cone, Completable) else self.cone
+
 
 def sparse_patterns(problem: Problem, least_order: int, most_density: float) -> Iterator[Pattern]:
-    """The blocks from this order on whose graph has at most this share of the possible edges."""
+    """The blocks that are kept on a pattern, and the full ones that are large and sparse enough."""
+    space = problem.space
+    for k, kept in space.patterns.items():
+        yield Pattern(kept, space.slices[k].start, _graph(kept, slice(None)), summed=False)
     groups = [
-        (cone, where)
-        for cone, where in problem.space.groups
-        if is_standard(cone, PSD) and cone.size >= least_order
+        (c, where) for c, where in space.groups if is_standard(c, PSD) and c.size >= least_order
     ]
     if not groups:
         return
@@ -69,7 +75,7 @@ def _vanishing(problem: Problem) -> Array:
     return vanishing
 
 
-def _graph(cone: PSD, used: Array) -> Sparse:
+def _graph(cone: PSD | Completable, used: Array | slice) -> Sparse:
     """An entry above the diagonal for each pair of indices with a coordinate in use."""
     i, j = (index[used] for index in cone.entries())
     edges = np.ones(np.count_nonzero(i != j), dtype=bool), (i[i != j], j[i != j])
