@@ -2,31 +2,77 @@
 
 from collections.abc import Callable
 from functools import cache, singledispatch
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from conesplit import PSD, Box, Cone, Free, Nonnegative, SecondOrder
+from conesplit import PSD, Box, Cone, Free, Nonnegative, SecondOrder, Space
 from conesplit.plugin import Array, is_batched, is_standard, project_rows
+
+
+class Outline(NamedTuple):
+    """J ≈ Diag(`diagonal`) + U Uᵀ, with U given at the coordinates that were asked for."""
+
+    diagonal: Array
+    U: Array | None = None
 
 
 @attrs.frozen
 class Derivative:
-    """An element of ∂Π(x). `rough`, if there is one, applies it faster to six digits."""
+    """An element of ∂Π(x). `rough`, if there is one, applies it faster to six digits.
+
+    `outline(at, columns)`, if there is one, approximates it for a preconditioner. U has at most so
+    many columns, and is wanted at the coordinates `at` of a single block.
+    """
 
     apply: Callable[[Array], Array]
     rough: Callable[[Array], Array] | None = None
+    outline: Callable[[Array, int], Outline] | None = None
 
     def __call__(self, h: Array) -> Array:
         return self.apply(h)
 
 
 def _mask(kept: Array) -> Derivative:
-    return Derivative(lambda h: h * kept)
+    return Derivative(lambda h: h * kept, outline=lambda at, columns: Outline(1.0 * kept))
 
 
 def linearise_box(box: Box, x: Array) -> tuple[Array, Derivative]:
     return box.project(x), _mask((box.lower < x) & (x < box.upper))
+
+
+def linearise_product(space: Space, x: Array) -> tuple[Array, Derivative]:
+    """Π(x) and its derivative for a product of cones."""
+    point, parts = np.empty_like(x), []
+    for cone, where in space.groups:
+        point[where], derivative = linearise(cone, x[where])
+        parts.append((where, derivative))
+
+    def apply(h: Array, rough: bool = False) -> Array:
+        maps = [(where, (d.rough or d) if rough else d) for where, d in parts]
+        if len(space.cones) == 1:
+            return maps[0][1](h[None])[0]
+        image = np.empty_like(h)
+        for where, derivative in maps:
+            image[where] = derivative(h[where])
+        return image
+
+    def outline(at: Array, columns: int) -> Outline:
+        """A cone that has none gets the middle of the eigenvalues' range."""
+        diagonal, factors = np.full(x.size, 0.5), [np.zeros((at.size, 0))]
+        for where, derivative in parts:
+            if derivative.outline is None:
+                continue
+            own = (where[0, 0] <= at) & (at <= where[0, -1])
+            left = columns - sum(U.shape[1] for U in factors) if len(where) == 1 else 0
+            diagonal[where], U = derivative.outline(at[own] - where[0, 0], left)
+            if U is not None:
+                factors.append(np.zeros((at.size, U.shape[1])))
+                factors[-1][own] = U
+        return Outline(diagonal, np.hstack(factors) if factors[1:] else None)
+
+    return point, Derivative(apply, lambda h: apply(h, rough=True), outline)
 
 
 def linearise(cone: Cone, x: Array) -> tuple[Array, Derivative]:
@@ -116,8 +162,23 @@ def _semidefinite(cone: PSD, x: Array) -> tuple[Array, Derivative]:
         kind = np.complex64 if np.iscomplexobj(Q) else np.float32
         return P.astype(kind), Q.astype(kind), half.astype(np.float32)
 
+    def outline(at: Array, columns: int) -> Outline:
+        """Σ is 1 between positive eigenvalues, which is the term U Uᵀ: H ↦ P PᵀH P Pᵀ."""
+        (i, j), rank = cone.entries(), cone.size - start
+        apart = 0 < rank * (rank + 1) // 2 <= columns and not (flipped or np.iscomplexobj(Q))
+        rest = half * (np.arange(cone.size) < start) if apart else half
+        K = np.abs(P) ** 2 @ rest @ _adjoint(np.abs(Q) ** 2)
+        diagonal = K[..., i, j] + K[..., j, i]
+        if not apart:
+            return Outline(np.maximum(1 - diagonal, 0.0) if flipped else diagonal)
+        small, V = PSD(rank), P.reshape(cone.size, rank)
+        (a, b), left, right = small.entries(), V[i[at]], V[j[at]]
+        U = left[:, a] * right[:, b] + left[:, b] * right[:, a]
+        return Outline(diagonal, U * np.outer(cone.weights[at], small.weights / 2))
+
     point = cone.pack((P * plus[..., None, start:]) @ _adjoint(P))
-    return x + point if flipped else point, Derivative(apply, lambda h: apply(h, single()))
+    derivative = Derivative(apply, lambda h: apply(h, single()), outline)
+    return x + point if flipped else point, derivative
 
 
 def _adjoint(M: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder
 from conesplit.plugin import Array, Context, is_standard, project_rows, require
-from conesplit_plugins.projectors.jacobians import Derivative, linearise
+from conesplit_plugins.projectors.jacobians import Derivative, linearise_product
 from conesplit_plugins.projectors.spectral import SpectralProjector
 from conesplit_plugins.projectors.stack import StackProjector
 from conesplit_plugins.projectors.tracker import Tracking
@@ -28,21 +28,7 @@ class ExactProjector:
         return out
 
     def linearise(self, x: Array) -> tuple[Array, Derivative]:
-        point, parts = np.empty_like(x), []
-        for cone, where in self.space.groups:
-            point[where], derivative = linearise(cone, x[where])
-            parts.append((where, derivative))
-
-        def apply(h: Array, rough: bool = False) -> Array:
-            maps = [(where, (d.rough or d) if rough else d) for where, d in parts]
-            if len(self.space.cones) == 1:
-                return maps[0][1](h[None])[0]
-            image = np.empty_like(h)
-            for where, derivative in maps:
-                image[where] = derivative(h[where])
-            return image
-
-        return point, Derivative(apply, lambda h: apply(h, rough=True))
+        return linearise_product(self.space, x)
 
 
 class TunedProjector(ExactProjector):

@@ -17,8 +17,9 @@ def conjugate_gradient(
     tol: float,
     limit: int,
     context: Context,
+    watch: Callable[[Array, Array], None] | None = None,
 ) -> tuple[Array, float]:
-    """x with apply(x) ≈ r, from zero, and its residual norm.
+    """x with apply(x) ≈ r, from zero, and its residual norm. `watch` sees each step and its image.
 
     SciPy's has no way to stop between steps and keep x, which interrupts and time limits need.
     """
@@ -33,8 +34,11 @@ def conjugate_gradient(
         context.ledger.counts["CG steps"] += 1
         if not (curvature := p @ image) > 0:
             break
-        x += (current / curvature) * p
-        r -= (current / curvature) * image
+        step, image = (current / curvature) * p, (current / curvature) * image
+        x += step
+        r -= image
+        if watch:
+            watch(step, image)
         previous = current
     return x, norm(r)
 

@@ -11,6 +11,7 @@ from conesplit.plugin import (
     Array,
     Context,
     Differentiable,
+    Inverse,
     Jacobian,
     ProjectionBlock,
     RowsBlock,
@@ -21,6 +22,9 @@ from conesplit.plugin import (
     vstack,
 )
 from conesplit_plugins.solvers.iterative import conjugate_gradient
+from conesplit_plugins.solvers.preconditioners import Outlined, Recycling
+from conesplit_plugins.steps.bounds import Bounds, Copy
+from conesplit_plugins.steps.effort import CG_STEP, inner_effort
 
 
 @attrs.frozen(eq=False)
@@ -28,12 +32,14 @@ class _Trial:
     """A change u = σ(y − ỹ), with X = Π(v + A*u) and the gradient A X − b + P u.
 
     Up to a constant, σφ = ½‖X‖² − ⟨b, u⟩ + ½⟨u, P u⟩, where the diagonal P is the proximal term's.
+    With bounds, A has a row for each bounded entry too, whose part of b is the `copy` of it.
     """
 
     u: Array
     X: Array
     jacobian: Jacobian
     gradient: Array
+    copy: Copy | None
 
 
 class Newton:
@@ -56,9 +62,12 @@ class Newton:
     or without one to the root of the secant of the slope.
 
     `rows` names the `RowsBlock`s, and `cone` a `ProjectionBlock` onto a cone, with a Jacobian.
-    """
 
-    holds_X = True
+    With `bounds`, the box's multiplier is an unknown too, and the box's Jacobian enters the system
+    with the weight `stiffness`. With `outline`, the preconditioner follows the cone's Jacobian: its
+    diagonal, and its part of low rank if that is at most `outline`. With `recycle`, it is corrected
+    by up to so many stretches of the last CG run.
+    """
 
     def __init__(
         self,
@@ -86,6 +95,10 @@ class Newton:
         adapt: float = 3.0,
         least_shift: float = 1e-6,
         backtrack: float | None = None,
+        bounds: bool = False,
+        stiffness: float = 1.5,
+        outline: int | None = None,
+        recycle: int = 0,
     ) -> None:
         require(min(limit, cg_limit, shift) > 0, "newton: limit, cg_limit, shift must be positive")
         require(min(cg_cap, shift_cap) > 0, "newton: cg_cap and shift_cap must be positive")
@@ -93,6 +106,8 @@ class Newton:
         require(0 <= proximal < math.inf, "newton: proximal must be finite and not negative")
         require(adapt >= 1 and least_shift > 0, "newton: need adapt ≥ 1 and least_shift > 0")
         require(backtrack is None or 0 < backtrack < 1, "newton: backtrack must be in (0, 1)")
+        require(0 < stiffness < math.inf, "newton: stiffness must be positive and finite")
+        require(min(outline or 0, recycle) >= 0, "newton: outline and recycle must not be negative")
         self.context, self.names, self.cone = context, context.use_blocks(rows), cone
         self.rows = [b for name in self.names if isinstance(b := context.blocks[name], RowsBlock)]
         require(
@@ -112,46 +127,69 @@ class Newton:
         self.shift, self.shift_cap, self.relative_shift = shift, shift_cap, relative_shift
         self.adapt, self.shift_range = adapt, (min(least_shift, shift), max(1.0, shift))
         self.armijo, self.backtrack, self.xi1, self.xi2 = armijo, backtrack, xi1, xi2
+        self.outline, self.recycle = outline, recycle
+        self.bounds = Bounds(context, stiffness) if bounds and context.problem.sets else None
+        self.holds_X = self.bounds is None
 
     def start(self, state: State) -> None:
-        if self.rows:
-            sizes = [block.size for block in self.rows]
-            self.A = simplified(vstack([block.operator for block in self.rows]))
-            self.b = np.concatenate([block.b for block in self.rows])
-            self._ends = np.cumsum(sizes)[:-1]
-            self._equalities = np.repeat([name == "equality" for name in self.names], sizes)
+        self.ration = math.inf
+        operators = [block.operator for block in self.rows]
+        operators += [self.bounds.rows] if self.bounds else []
+        sizes = [block.size for block in self.rows]
+        self._ends, self._m = np.cumsum(sizes, dtype=int), sum(sizes)
+        if operators:
+            self.A = simplified(vstack(operators))
+            self.b, self._equalities = np.zeros((2, self.A.shape[0]))
+            for name, block, end in zip(self.names, self.rows, self._ends, strict=True):
+                own = slice(end - block.size, end)
+                self.b[own], self._equalities[own] = block.b, name == "equality"
+            self._outlined = Outlined.of(self.A) if self.outline is not None else None
+        self._memory = Recycling(self.recycle) if self.recycle else None
 
     def advance(self, state: State) -> None:
-        if not self.rows:
+        if not (self.rows or self.bounds):
             state.minimise(self.cone)
             return
         sigma = state.sigma
         self._P = self.proximal / sigma * self._equalities
         v = state.T - sigma * state.w[self.cone]
+        if self.bounds:
+            self.bounds.centre(state)
         first = now = self._evaluate(v, np.zeros_like(self.b))
+        counts = self.context.ledger.counts
+        most = inner_effort(counts) + self.ration
         for _ in range(self.limit):
-            if self._converged(first, now, state) or self.context.expired():
+            steps = int(min(self.cg_limit, (most - inner_effort(counts)) / CG_STEP))
+            if steps <= 0 or self._converged(first, now, state) or self.context.expired():
                 break
-            if (better := self._line_search(v, now, self._direction(now, sigma))) is None:
+            if (better := self._line_search(v, now, self._direction(now, sigma, steps))) is None:
                 break
             now = better
-            self.context.ledger.counts["Newton steps"] += 1
-        for name, change in zip(self.names, np.split(now.u / sigma, self._ends), strict=True):
+            counts["Newton steps"] += 1
+        for name, change in zip(self.names, np.split(now.u / sigma, self._ends), strict=False):
             state.w[name] += change
         state.w[self.cone][:] = (now.X - v - self.A.adjoint(now.u)) / sigma
         state.T[:] = now.X
+        if self.bounds and now.copy:
+            self.bounds.settle(now.copy, state)
         for name in (*self.names, self.cone):
             state.record(name)
 
     def _evaluate(self, v: Array, u: Array) -> _Trial:
         X, jacobian = self.projector.linearise(v + self.A.adjoint(u))
         self.context.ledger.counts["full decompositions"] += 1
-        return _Trial(u, X, jacobian, self.A.apply(X) - self.b + self._P * u)
+        gradient = self.A.apply(X) - self.b + self._P * u
+        copy = self.bounds.copy(u[self._m :]) if self.bounds else None
+        if copy:
+            gradient[self._m :] -= copy.Y
+        return _Trial(u, X, jacobian, gradient, copy)
 
     def _decrease(self, old: _Trial, new: _Trial) -> tuple[float, float]:
         """How far σφ has fallen, and the rounding error in that figure."""
         fall = 0.5 * (old.X - new.X) @ (old.X + new.X)
         fall += (0.5 * self._P * (old.u + new.u) - self.b) @ (old.u - new.u)
+        if self.bounds and old.copy and new.copy:
+            fall += self.bounds.decrease(old.copy, new.copy)
         return float(fall), 1e-14 * float(new.X @ new.X)
 
     def _converged(self, first: _Trial, now: _Trial, state: State) -> bool:
@@ -165,13 +203,15 @@ class Newton:
         wanted = max(self.ratio * multiplier_step, self.reduction * norm(first.gradient), state.tol)
         return bool(now is not first and a1 and a2 and size <= wanted)
 
-    def _direction(self, now: _Trial, sigma: float) -> Array:
+    def _direction(self, now: _Trial, sigma: float, steps: int) -> Array:
         """Solve (A J A* + P + εI) d = −∇φ, which is eq. 24 divided by σ."""
         size, jacobian = norm(now.gradient), now.jacobian
         epsilon = self.shift * min(self.shift_cap, size) / (1.0 if self.relative_shift else sigma)
         if epsilon >= self.rough:
             jacobian = getattr(jacobian, "rough", None) or jacobian
         diagonal = self._P + epsilon
+        if now.copy:
+            diagonal[self._m :] += now.copy.curvature
 
         def hessian(d: Array) -> Array:
             return self.A.apply(jacobian(self.A.adjoint(d))) + diagonal * d
@@ -180,16 +220,26 @@ class Newton:
             values, Q = np.linalg.eigh([hessian(unit) for unit in np.eye(self.b.size)])
             return Q @ ((Q.T @ -now.gradient) / np.maximum(values, epsilon))
         eta = min(self.cg_cap, size ** (1 + self.superlinear), self.forcing * size)
+        precondition, memory = self._preconditioner(now, diagonal), self._memory
+        if memory:
+            precondition = memory.corrected(precondition)
         return conjugate_gradient(
-            hessian, -now.gradient, self._precondition, eta, self.cg_limit, self.context
+            hessian, -now.gradient, precondition, eta, steps, self.context, memory
         )[0]
 
-    def _precondition(self, r: Array) -> Array:
-        """Divide by each block's A A*, which bounds its part of the Hessian."""
+    def _preconditioner(self, now: _Trial, diagonal: Array) -> Inverse:
         if not self.precondition:
-            return r
-        pairs = zip(self.rows, np.split(r, self._ends), strict=True)
-        return np.concatenate([block.solver.solve(part)[0] for block, part in pairs])
+            return lambda r: r
+        if self._outlined and (outline := getattr(now.jacobian, "outline", None)):
+            return self._outlined.inverse(outline, self.outline or 0, diagonal, self._gram_solve)
+        bounded = 1 + diagonal[self._m :]
+        return lambda r: self._gram_solve(np.append(r[: self._m], r[self._m :] / bounded))
+
+    def _gram_solve(self, r: Array) -> Array:
+        """Divide by each block's A A*, which bounds its part of the Hessian."""
+        *parts, bounded = np.split(r, self._ends)
+        solved = (block.solver.solve(part)[0] for block, part in zip(self.rows, parts, strict=True))
+        return np.concatenate([*solved, bounded])
 
     def _line_search(self, v: Array, now: _Trial, d: Array) -> _Trial | None:
         """Armijo's rule (25). As in the Levenberg-Marquardt method, its outcome sets the shift."""
