@@ -228,11 +228,13 @@ class Run:
             raise unknown("reason to stop", status, _UNPROVEN)
         self._stopped = self._stopped or status
 
-    def switch(self, phase: str, reason: str, *, fresh: bool = False) -> None:
-        """Go on in another phase, from the current point or, if `fresh`, from zero."""
+    def switch(
+        self, phase: str, reason: str, *, fresh: bool = False, start: Iterate | None = None
+    ) -> None:
+        """Go on in another phase: from `start` or the current point, or if `fresh` from zero."""
         if phase not in self.phases:
             raise unknown("phase", phase, self.phases)
-        self._next = phase, None if fresh else self.measure().point
+        self._next = phase, None if fresh else start or self.measure().point
         self.context.note(f"switching to {phase}: {reason}")
 
     def give_up(self, reason: str) -> None:

@@ -4,19 +4,21 @@ import bisect
 import math
 from itertools import accumulate, takewhile
 
+import attrs
+
 from conesplit import Progress
-from conesplit.plugin import Context, Run, require, unknown
+from conesplit.plugin import Context, Iterate, Run, require, unknown
+from conesplit_plugins.steps.effort import Rationed, inner_effort
 
 # A rate means little until the penalty has had this many iterations to settle.
 _SETTLED = 100
-# A CG step costs about this share of an iteration that projects onto the cone.
-_CG_SHARE = 0.25
+# A phase is taken to have gained at least this, in the logarithm of its residual.
+_LEAST_GAIN = 1e-3
 
 
 def effort(run: Run) -> float:
     """The work so far, in iterations of a splitting method."""
-    counts = run.ledger.counts
-    return run.iteration + counts["Newton steps"] + _CG_SHARE * counts["CG steps"]
+    return run.iteration + inner_effort(run.ledger.counts)
 
 
 class Switch:
@@ -29,6 +31,12 @@ class Switch:
     With `trial`, a phase that took over from `to` is held to where `to` was heading for the same
     work. If it has done no better when it stalls, or at any time after the work of `trial`
     splitting iterations, it is left and never returned to.
+
+    With `overhead`, such a phase must earn its work. It may spend that share of the iterations that
+    `to` has just had, plus those that `to`, at its latest rate, would have needed for the progress
+    made since. Once that is used up it is left for good. Whenever it is left, `to` goes on with its
+    own σ, from the best point of this visit or else from where it was. So a visit delays the run by
+    at most the share `overhead`, unless `to` was about to speed up.
     """
 
     def __init__(
@@ -42,33 +50,62 @@ class Switch:
         gain: float = 0.5,
         backoff: float = 1.5,
         trial: float | None = None,
+        overhead: float | None = None,
     ) -> None:
         require_phase(context, to)
         require(eta or after or stall, "switch needs one of eta, after and stall")
+        require(overhead is None or overhead > 0, "switch: overhead must be positive")
         self.to, self.eta, self.after, self.stall = to, eta, after, stall
         self.gain, self.backoff, self._visits = gain, backoff, -1
-        self.trial = trial
+        self.trial, self.overhead = trial, overhead
 
     def start(self, run: Run) -> None:
         self._visits += 1
         self._record, self._since = math.inf, run.iteration
         self._least, self._effort = math.inf, effort(run)
         self._rival = _Trend(run) if run.history and run.history[-1].phase == self.to else None
+        self._left_at = self._best = run.latest
+        if self.to in run.phases:
+            self._ration(run)
 
     def observe(self, run: Run) -> None:
         now = run.latest
         if now and now.iteration == run.iteration and self.to in run.phases:
             if now.merit < self.gain * self._record:
                 self._record, self._since = now.merit, run.iteration
-            self._least = min(self._least, _distance(run, run.history[-1]))
+            distance = _distance(run, run.history[-1])
+            if self._rival and distance < min(self._least, self._rival.record):
+                self._best = now
+            self._least = min(self._least, distance)
             if self._has_lost(run):
                 name = run.stage.name
-                run.switch(self.to, f"{name} has done no better, and will not be tried again")
+                self._leave(run, f"{name} has done no better, and will not be tried again")
                 del run.phases[name]
             elif reason := self._reason(run, now.residuals.eta):
-                run.switch(self.to, reason)
+                self._leave(run, reason)
+            self._ration(run)
+
+    def _leave(self, run: Run, reason: str) -> None:
+        start: Iterate | None = None
+        if self.overhead and self._rival and self._best and self._left_at:
+            start = attrs.evolve(self._best.point, sigma=self._left_at.point.sigma)
+        run.switch(self.to, reason, start=start)
+
+    def _credit(self, run: Run) -> float:
+        """The work that this phase may still do."""
+        if not (self.overhead and self._rival):
+            return math.inf
+        earned = self.overhead * self._rival.age + self._rival.needs(self._least)
+        return earned - (effort(run) - self._effort)
+
+    def _ration(self, run: Run) -> None:
+        for step in run.stage.steps if self.overhead else ():
+            if isinstance(step, Rationed):
+                step.ration = self._credit(run)
 
     def _has_lost(self, run: Run) -> bool:
+        if self._credit(run) <= 0:
+            return True
         if self.trial is None or self._rival is None:
             return False
         spent = effort(run) - self._effort
@@ -99,28 +136,47 @@ class _Trend:
         entries = list(takewhile(lambda entry: entry.phase == name, reversed(run.history)))[::-1]
         ages = [entry.iteration - entries[0].iteration + 1 for entry in entries]
         records = list(accumulate((_distance(run, entry) for entry in entries), min))
-        self._age, self._record = ages[-1], records[-1]
-        self._power = math.log2(records[bisect.bisect_left(ages, self._age / 2)] / self._record)
+        self.age, self.record = ages[-1], records[-1]
+        self._power = math.log2(records[bisect.bisect_left(ages, self.age / 2)] / self.record)
 
     def after(self, iterations: float) -> float:
         """The best residual that so many more iterations would have reached."""
-        return self._record * (1 + iterations / self._age) ** -self._power
+        return self.record * (1 + iterations / self.age) ** -self._power
+
+    def needs(self, distance: float) -> float:
+        """The iterations that would have reached this distance, had the rate not slowed at all."""
+        if distance >= self.record:
+            return 0.0
+        gained = max(self._power * math.log(2), _LEAST_GAIN)
+        return self.age / 2 * math.log(self.record / distance) / gained
 
 
 class Forecast:
     """Goes to phase `to` once the iterations predicted to remain exceed that phase's `cost`.
 
     The prediction extends the rate of the latter half of this phase. It is trusted only after
-    `trial` times the cost has been spent, here or in a third phase, and the cost grows by
-    `backoff` on each return from `to`.
+    `trial` times the cost has been spent, here or in a third phase. With `earliest`, that share of
+    the cost is enough if the prediction is `hopeless` times the cost. The cost grows by `backoff`
+    on each return from `to`.
     """
 
     def __init__(
-        self, context: Context, *, to: str, cost: float, trial: float = 0.2, backoff: float = 3.0
+        self,
+        context: Context,
+        *,
+        to: str,
+        cost: float,
+        trial: float = 0.2,
+        backoff: float = 3.0,
+        earliest: float | None = None,
+        hopeless: float = 10.0,
     ) -> None:
         require_phase(context, to)
         require(cost > 0, "forecast: cost must be positive")
+        require(earliest is None or earliest > 0, "forecast: earliest must be positive")
+        require(hopeless >= 1, "forecast: hopeless must be at least 1")
         self.to, self.cost, self.trial, self.backoff, self._visits = to, cost, trial, backoff, 0
+        self.earliest, self.hopeless = earliest, hopeless
         self._since: float | None = None
 
     def start(self, run: Run) -> None:
@@ -135,16 +191,25 @@ class Forecast:
             return
         self._ages.append(age)
         self._records.append(min([max(now.merit, 1.0), *self._records[-1:]]))
-        cost = self.cost * self.backoff**self._visits
-        if age < _SETTLED or effort(run) - (self._since or 0) < self.trial * cost:
+        if age < _SETTLED:
             return
         half = bisect.bisect_left(self._ages, age // 2)
         gained = math.log(self._records[half] / self._records[-1])
-        remaining = (age - self._ages[half]) * math.log(self._records[-1]) / max(gained, 1e-3)
-        if remaining > cost:
+        remaining = (
+            (age - self._ages[half]) * math.log(self._records[-1]) / max(gained, _LEAST_GAIN)
+        )
+        spent, growth = effort(run) - (self._since or 0), self.backoff**self._visits
+        worth = min(remaining, spent / self.trial if self.trial > 0 else math.inf)
+        if self.earliest:
+            worth = max(worth, min(remaining / self.hopeless, spent / self.earliest))
+        if (cost := growth * self.price(worth / growth)) < worth:
             reason = f"about {remaining:.0f} iterations remain, and it costs as much as {cost:.0f}"
             self._visits, self._since = self._visits + 1, None
             run.switch(self.to, reason)
+
+    def price(self, limit: float) -> float:
+        """The cost of phase `to` in iterations. Above `limit` it may be given as infinite."""
+        return self.cost
 
 
 def require_phase(context: Context, name: str) -> None:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from conesplit import PSD, Free, Problem
-from conesplit.plugin import Context, Entry, Run, is_standard
+from conesplit.plugin import Context, Entry, is_standard
 from conesplit_plugins.controls.switch import Forecast
 from conesplit_plugins.interior.cost import (
     CALL_FLOPS,
@@ -87,25 +87,28 @@ class InteriorForecast(Forecast):
     """Goes to the interior-point phase `to` once splitting is predicted to need more work.
 
     The prediction is trusted only after `trial` times that work has been spent here. It is twice
-    that between declared easy sets, where splitting often ends suddenly after a plateau.
+    that between declared easy sets, where splitting often ends suddenly after a slow start. The
+    share `earliest` is enough if splitting has all but stopped, far from the tolerance.
     """
 
-    def __init__(self, context: Context, *, to: str, trial: float = 0.5) -> None:
+    def __init__(
+        self, context: Context, *, to: str, trial: float = 0.5, earliest: float | None = 0.15
+    ) -> None:
         trial *= 2 if context.problem.structure.easy_sets else 1
-        super().__init__(context, to=to, cost=math.inf, trial=trial)
-        self._context, self._due = context, float(_WARM)
+        super().__init__(context, to=to, cost=math.inf, trial=trial, earliest=earliest)
+        self._context, self._ruled_out = context, 0.0
 
     @cached_property
     def _iteration(self) -> float:
         return splitting_flops(self._context.problem, _WARM_GAIN) + _solving_flops(self._context)
 
-    def observe(self, run: Run) -> None:
-        if (age := run.iteration - run.entered) >= self._due and self.to in run.phases:
-            # A price that could not be acted on before the next look is not worth working out.
-            most = 2 * age * self._iteration / self.trial if self.trial else math.inf
-            self.cost = interior_flops(self._context, most) / self._iteration
-            self._due = 2 * age if self.cost == math.inf else math.inf
-        super().observe(run)
+    def price(self, limit: float) -> float:
+        """A price that could not soon be acted on is not worth working out."""
+        if self.cost == math.inf and limit > self._ruled_out:
+            self._ruled_out = 2 * limit
+            flops = interior_flops(self._context, self._ruled_out * self._iteration)
+            self.cost = flops / self._iteration
+        return self.cost
 
 
 def _beats_splitting(context: Context) -> bool:
