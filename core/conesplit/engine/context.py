@@ -55,20 +55,33 @@ class Ledger:
 
 @attrs.define(eq=False)
 class Context:
-    """The problem as the reductions so far have left it, and the means to build on it."""
+    """The problem as the reductions so far have left it, and the means to build on it.
 
+    It is the first argument of the factory of every step, control, reduction, block, projector,
+    linear solver and condition. A factory reads `problem`, and builds the parts that it needs with
+    `build` and `use_blocks`. `Context(problem)` makes one for trying a component by itself.
+    """
+
+    # What is being solved: a `Problem`, or one of the general forms.
     form: Form
+    # The user's tolerances and limits.
     settings: Settings = attrs.Factory(Settings)
+    # Where `build` looks components up.
     registry: Registry = attrs.Factory(installed)
+    # The method that is running.
     spec: Spec | None = None
+    # Shared by all phases. What is added to `ledger.counts[label]` shows in `result.counts`.
     ledger: Ledger = attrs.Factory(Ledger)
+    # Those that led from the user's problem to `form`, in order.
     reductions: tuple[Reduction, ...] = ()
     # The point of the user's problem from which a later phase is about to start, if any.
     start: Iterate | None = None
+    # Those that `use_blocks` has built, by name.
     blocks: dict[str, Block] = attrs.field(factory=dict, init=False)
 
     @property
     def problem(self) -> Problem:
+        """`form` as a conic problem, in packed coordinates. Any other form is refused."""
         return conic(self.form, "this method")
 
     def build(self, entry: Entry, *arguments: Any) -> Any:
@@ -90,6 +103,7 @@ class Context:
         return [self.build(e) for e in entries if e.enabled and self.holds(e.when)]
 
     def holds(self, conditions: Iterable[str]) -> bool:
+        """Whether all the named conditions are true. A name may follow "not "."""
         return all(
             bool(self.build(condition_entry(name.removeprefix("not "), self.registry)))
             != name.startswith("not ")
@@ -185,6 +199,7 @@ class Context:
         self.ledger.notes.append((self.ledger.iteration, message))
 
     def interrupted(self) -> bool:
+        """Whether the user has asked the run to stop."""
         return self.settings.interrupt is not None and self.settings.interrupt.is_set()
 
     def expired(self) -> bool:
