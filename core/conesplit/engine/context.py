@@ -84,6 +84,11 @@ class Context:
         """`form` as a conic problem, in packed coordinates. Any other form is refused."""
         return conic(self.form, "this method")
 
+    @property
+    def guessed(self) -> bool:
+        """Whether one of the reductions rests on a guess, and can be done without."""
+        return any(getattr(reduction, "guessed", False) for reduction in self.reductions)
+
     def build(self, entry: Entry, *arguments: Any) -> Any:
         """The component that an entry names. A reduction whose `needs` fail stands aside."""
         entry = resolve_entry(entry.kind, entry, self.registry)

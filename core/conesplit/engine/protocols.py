@@ -34,8 +34,9 @@ class Reduction(Protocol):
     `recover(point)`, which need not be affine or cheap: it takes the place of `backward` for the
     points that are verified and returned. With `estimate(point)` it tells the original's residuals
     without mapping the point back; they steer a run, and decide no claim. One that rests on a guess
-    sets `guessed`, and stands aside unless `context.ledger.may_guess`: a run that stalls behind it
-    starts again. `recover_ray(ray)` is the like of `recover` for the rays that are to be verified.
+    sets `guessed`, and stands aside unless `context.ledger.may_guess`: a run that stalls behind it,
+    or a method that refuses its problem, starts again.
+    `recover_ray(ray)` is the like of `recover` for the rays that are to be verified.
     """
 
     problem: Problem

@@ -13,8 +13,7 @@ _DUAL_ITERATIONS = 100
 
 def reconsidered(run: Run, answer: Measured, start: Iterate | None) -> tuple[Run, Measured]:
     """The run and the answer to report, after a second run if a face or a guess held one back."""
-    guessed = any(getattr(each, "guessed", False) for each in run.stage.context.reductions)
-    if (run.on_face or guessed) and run.status == "stalled":
+    if (run.on_face or run.stage.context.guessed) and run.status == "stalled":
         run.context.note("starting again on the whole cone")
         run.ledger.may_guess = False
         again, other = _on_whole_cone(run, run.settings, start)

@@ -18,7 +18,7 @@ from conesplit.engine.settings import Progress
 from conesplit.engine.stage import Stage
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.specs.spec import Spec
-from conesplit.support.errors import require, unknown
+from conesplit.support.errors import InputError, require, unknown
 from conesplit.verify.appraisal import Appraisal
 from conesplit.verify.certificates import Certificate
 from conesplit.verify.judge import judge_of
@@ -54,7 +54,19 @@ class Run:
         self.latest: Measured | None = None
         self._next: tuple[str, Iterate | None] | None = None
         self._controls: list[Control] = context.build_all(spec.controls)
-        self._reduced = reduced = context.reduced(spec.reductions)
+        noted, reduced = len(self.ledger.notes), context.reduced(spec.reductions)
+        try:
+            self._build_phases(reduced)
+        except InputError:
+            if not reduced.guessed:
+                raise
+            # The method was written for the problem as it is stated, and may take no other form.
+            self.ledger.may_guess = False
+            del self.ledger.notes[noted:]
+            self._build_phases(context.reduced(spec.reductions))
+
+    def _build_phases(self, reduced: Context) -> None:
+        self._reduced, spec = reduced, self.spec
         self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
         require(self.phases, f"method {spec.name!r} has no phase for this kind of problem")
         # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for

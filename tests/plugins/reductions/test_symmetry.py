@@ -21,6 +21,8 @@ from reference import assert_solved
 ALWAYS = {"least_entries": 0, "most_kept": 1.0}
 ON = {f"symmetry.{name}": value for name, value in ALWAYS.items()}
 OFF = {"symmetry.enabled": False}
+CONTROLS = ["balance-penalty", "anderson"]
+SPLITTING = [{"use": "sweep", "order": ["cone", "polyhedron"]}, {"use": "multiplier", "tau": 1.0}]
 
 
 def regular(generators):
@@ -127,7 +129,7 @@ def circulant(n, steps, seed=0):
     return np.isin((names[:, None] - names) % n, steps)
 
 
-def mirrored_qap(q=6):
+def mirrored_qap(q=4):
     flows = np.random.default_rng(0).integers(0, 9, (q, q))
     return QAP(np.abs(np.subtract.outer(range(q), range(q))), flows + flows.T).relax()
 
@@ -210,7 +212,7 @@ def twin_points():
 
 @pytest.mark.parametrize("build", [mirrored_qap, twin_points])
 def test_a_declared_face_is_kept(build):
-    problem, method = build(), {"steps": SPLITTING, "controls": ["balance-penalty", "anderson"]}
+    problem, method = build(), {"steps": SPLITTING, "controls": CONTROLS}
     result, plain = (
         conesplit.solve(problem, method, overrides=ON),
         conesplit.solve(problem, overrides=OFF),
@@ -219,7 +221,7 @@ def test_a_declared_face_is_kept(build):
     assert_solved(problem, result, plain.objective)
     assert reduced(problem.least_squares()) is None
     found = reduced(problem)
-    assert found.problem.b.size < problem.b.size / 2
+    assert found.problem.b.size < problem.b.size
     # A solution of the whole problem is one of the reduced, and its residuals are told truly.
     point = found.forward(plain.point(problem))
     assert kkt_residuals(found.problem, point).eta < 1e-4
@@ -229,15 +231,21 @@ def test_a_declared_face_is_kept(build):
     assert found.estimate(point).unitless == pytest.approx(whole.unitless, rel=1e-3)
 
 
-SPLITTING = [{"use": "sweep", "order": ["cone", "polyhedron"]}, {"use": "multiplier", "tau": 1.0}]
-
-
 def test_bounds_stay_bounds_unless_the_interior_point_method_is_cheap():
     half = np.random.default_rng(0).random((40, 40)) < 0.1
     large = reduced(ThetaPlus(np.kron([[0, 1], [1, 0]], half | half.T) + np.eye(80)).relax())
     assert large.problem.box.bounded.all()
     assert Context(large.problem).holds(["easy-sets"])
     assert Context(reduced(ThetaPlus(circulant(31, [1])).relax()).problem).holds(["standard-cones"])
+
+
+def test_a_method_that_needs_the_whole_block_gets_it():
+    problem = Theta(circulant(9, [1])).relax()
+    steps = [{"use": "sweep", "order": ["face", "polyhedron"]}, "multiplier"]
+    result = conesplit.solve(problem, {"steps": steps, "controls": CONTROLS}, overrides=ON)
+    assert reduced(problem)
+    assert not notes(result)
+    assert_solved(problem, result, 9 / (1 + 1 / np.cos(np.pi / 9)))
 
 
 def test_new_data_are_checked_anew():

@@ -11,8 +11,9 @@ from conesplit_plugins.reductions.common import selection
 from conesplit_plugins.reductions.symmetry.averaging import Averaging, cleaned
 from conesplit_plugins.reductions.symmetry.cone import InvariantCone
 
-# The share of the tolerance that the negative part of S may take, beside the cost.
-_MARGIN = 0.1
+# The share of the tolerance that the negative part of S may take, beside the cost. A smaller
+# one needs a larger lift, whose rounding errors soon take more.
+_MARGIN = 0.5
 _FIT = 1e-14
 
 
