@@ -68,7 +68,9 @@ class Run:
     def _build_phases(self, reduced: Context) -> None:
         self._reduced, spec = reduced, self.spec
         self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
-        require(self.phases, f"method {spec.name!r} has no phase for this kind of problem")
+        needs = " or ".join(dict.fromkeys(" and ".join(phase.when) for phase in spec.phases))
+        refusal = f"method {spec.name!r} has no phase for this kind of problem: it needs {needs}"
+        require(self.phases, refusal)
         # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for
         # its own waits until it is needed.
         eager = [phase for phase in self.phases.values() if not (phase.when and phase.reductions)]

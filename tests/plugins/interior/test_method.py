@@ -109,7 +109,7 @@ def test_a_long_chain_of_cones_is_factorised_sparsely():
     assert cost["sparse"].flops < cost["dense"].flops / 100
     result = conesplit.solve(problem)
     assert_solved(problem, result, 7500)
-    assert result.phase == "interior-point"
+    assert result.phase == "self-dual"
 
 
 def test_pricing_does_not_form_the_pattern_of_a_block_with_many_rows():
