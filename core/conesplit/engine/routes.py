@@ -11,7 +11,8 @@ from conesplit.engine.record import Measured
 from conesplit.engine.result import Result
 from conesplit.engine.retry import reconsidered
 from conesplit.engine.run import Run
-from conesplit.model.deferred import Deferred
+from conesplit.model.deferred import sparse_form
+from conesplit.model.problem import Problem
 from conesplit.specs.spec import Entry, Spec
 from conesplit.support.errors import InputError, require
 
@@ -64,8 +65,8 @@ def _routes(context: Context, spec: Spec, resumed: str | None) -> Iterator[tuple
     if not full.phases:
         return
     first = [entry for entry in spec.reductions if _takes_patterns(context, entry)]
-    if first and isinstance(form, Deferred) and form.compact:
-        route, noted = attrs.evolve(context, form=form.compact), len(context.ledger.notes)
+    if first and isinstance(form, Problem) and (compact := sparse_form(form)):
+        route, noted = attrs.evolve(context, form=compact), len(context.ledger.notes)
         remains = route.reduced(first).problem.space.patterns
         del context.ledger.notes[noted:]
         if not remains:

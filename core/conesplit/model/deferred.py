@@ -53,6 +53,19 @@ def sparse_problem(
     return _deferred(compact, A, A_ineq, structure)
 
 
+def sparse_form(problem: Problem) -> Problem | None:
+    """The `compact` form of a problem that is large and sparse, however it was stated."""
+    if isinstance(problem, Deferred) and "_source" in vars(problem):
+        return problem.compact
+    if not any(problem.cones[k].size >= LARGE_ORDER for k in patterned(problem.cones)):
+        return None
+    most, box = _SPARSE_SHARE * problem.space.dimension, problem.box
+    if np.count_nonzero(problem.C) > most or (box and np.count_nonzero(box.bounded) > most):
+        return None
+    compact = problem.compact
+    return compact if compact and compact.space.dimension <= most else None
+
+
 class Deferred(Problem):
     """A `Problem` that forms `space` and `objective` from `compact` when either is first read.
 

@@ -3,8 +3,10 @@
 Work is counted as in `interior.cost`, from counts alone: nothing of size n² is formed for a price.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from conesplit import PSD, Hermitian, Problem
@@ -28,6 +30,8 @@ _INTERIOR_ITERATIONS, _SPLITTING_ITERATIONS = 15, 300
 _FULL_BYTES = 200
 # With a penalty this large, single precision has lost the cost.
 _MOST_PENALTY = 1e12
+# Until this much has been spent on each row of the factor, cliques are not worth pricing.
+_UNPRICED_FLOPS = 1e8
 
 
 class Counts(NamedTuple):
@@ -67,6 +71,8 @@ def cheap(context: Context) -> bool:
     flops = _counts(context, rank).product_flops
     if (flops := flops * (_PENALISED_PRODUCTS if penalised else _KEPT_PRODUCTS)) > full:
         return False
+    if penalised and split_flops(context) < flops:
+        return False
     rows_are = "need an augmented Lagrangian" if penalised else "can all be kept exactly"
     others = f"about {full:.0e}" if full < np.inf else "more memory than there is"
     context.note(
@@ -96,6 +102,20 @@ def full_flops(problem: Problem) -> float:
     return min(interior, _SPLITTING_ITERATIONS * spectrum)
 
 
+def split_flops(context: Context) -> float:
+    """The price behind a reduction of the spec that takes patterns, or inf if none applies."""
+    entries = [
+        entry
+        for entry in (context.spec.reductions if context.spec else ())
+        if getattr(context.registry.get(entry.kind, entry.use).factory, "takes_patterns", False)
+    ]
+    compact = attrs.evolve(context, form=context.problem.compact or context.problem)
+    noted = len(context.ledger.notes)
+    prices = [getattr(each, "flops", np.inf) for each in compact.reduced(entries).reductions]
+    del context.ledger.notes[noted:]
+    return min(prices, default=np.inf)
+
+
 @needs(NEEDS)
 class LowRankBudget:
     """Gives up a low-rank phase once full matrices would have been the better choice.
@@ -114,8 +134,12 @@ class LowRankBudget:
     ) -> None:
         require(budget_share > 0 < rank_share, "low-rank-budget: the shares must be positive")
         self._context, self._factor = context, Factor.of(context)
-        self._budget = budget_share * full_flops(context.problem)
+        self._share, self._budget = budget_share, budget_share * full_flops(context.problem)
         self._rank_share, self._least = rank_share, least_flops
+
+    @cached_property
+    def _split_budget(self) -> float:
+        return self._share * split_flops(self._context)
 
     def start(self, run: Run) -> None:
         self._spent = 0.0
@@ -131,3 +155,5 @@ class LowRankBudget:
             run.give_up(f"the rank has grown to {rank}, which is high for the order {order}")
         elif self._spent > max(self._least, self._budget):
             run.give_up(f"the factor, of rank {rank}, has cost as much as full matrices would")
+        elif max(self._least, _UNPRICED_FLOPS * order) < self._spent > self._split_budget:
+            run.give_up(f"the factor, of rank {rank}, has cost as much as cliques would")

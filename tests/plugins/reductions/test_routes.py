@@ -111,3 +111,11 @@ def test_a_ray_is_soon_left_to_full_matrices(status):
     result = conesplit.solve(on_pattern(problem), overrides=FORCED, max_iterations=60)
     assert result.status == status
     assert any("a factor cannot prove" in note for _, note in result.notes)
+
+
+def test_auto_prices_cliques_against_a_factor():
+    def first_note(problem, **overrides):
+        return conesplit.solve(problem, overrides=overrides, max_iterations=1).notes[0][1]
+
+    assert first_note(banded(1200, rows=3)).startswith("chordal: split")
+    assert first_note(banded(1200, rows=3), **{"chordal.enabled": False}).startswith("low-rank")
