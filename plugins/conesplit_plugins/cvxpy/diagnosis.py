@@ -8,12 +8,12 @@ import numpy as np
 
 from conesplit import Result, Space
 from conesplit.plugin import norm
+from conesplit_plugins.cvxpy.restated import Restated
 from conesplit_plugins.cvxpy.translation import Translation
-from conesplit_plugins.cvxpy.units import Balanced
 
 
 def diagnosis(
-    result: Result, translation: Translation | Balanced, constraints: Sequence[Any], nonneg: int
+    result: Result, translation: Translation | Restated, constraints: Sequence[Any], nonneg: int
 ) -> str:
     """The result's last notes, and the constraint that is violated the most beside its terms."""
     notes = [text for iteration, text in result.notes[-3:] if iteration == result.iterations]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from conesplit import Free, Nonnegative, Problem, Result
+from conesplit import Free, Nonnegative, Problem
 from conesplit.plugin import Array, Iterate
 from conesplit_plugins.cvxpy.epigraph import epigraph
 from conesplit_plugins.cvxpy.objectives import Rewrite, separable, unchanged
@@ -28,8 +28,8 @@ class PrimalForm:
     scale: Array | float = 1.0
     weight: float = 1.0
 
-    def solution(self, result: Result) -> tuple[Array, Array]:
-        point = self._unscaled(result.point(self.problem))
+    def solution(self, point: Iterate) -> tuple[Array, Array]:
+        point = self._unscaled(point)
         return self.rewrite.restore(self.recovery.variables(point), self._multipliers(point))
 
     def refutation(self, ray: Mapping[str, Array]) -> Array:

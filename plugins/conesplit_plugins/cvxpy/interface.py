@@ -26,8 +26,10 @@ from conesplit.plugin import Array, Context, is_solution
 from conesplit_plugins.cvxpy.diagnosis import diagnosis
 from conesplit_plugins.cvxpy.hints import refuse_foreign_options
 from conesplit_plugins.cvxpy.program import Program
+from conesplit_plugins.cvxpy.restated import Restated
+from conesplit_plugins.cvxpy.sparsity import sparse_form
 from conesplit_plugins.cvxpy.translation import Translation, translate
-from conesplit_plugins.cvxpy.units import Balanced, balanced
+from conesplit_plugins.cvxpy.units import balanced
 
 _STATUSES = {
     "solved": settings.OPTIMAL,
@@ -46,7 +48,7 @@ _SYMMETRIC = Zero, NonNeg, SOC, SvecPSD
 class _Solve:
     """One call's outcome, which CVXPY keeps for the next."""
 
-    translation: Translation | Balanced
+    translation: Translation | Restated
     translation_seconds: float
     options: Mapping[str, Any]
     solver: Solver
@@ -87,7 +89,9 @@ def _solve(
 ) -> _Solve:
     """Solve the best form of a program, or a plainer one where that will not do."""
     began = time.perf_counter()
-    translation = balanced(stated := translate(Program.from_data(data), **allowed))
+    stated = translate(Program.from_data(data), **allowed)
+    sparse = sparse_form(stated) if allowed.get("dual", True) else None
+    translation = sparse or balanced(stated)
     seconds, problem = time.perf_counter() - began, translation.problem
     solver = (last and last.solver_for(problem, options)) or Solver(problem, **options)
     try:
@@ -96,14 +100,27 @@ def _solve(
         if not Context(problem).holds(["quadratic"]):
             raise
         return _solve(data, options, last, takes_Q=False)  # as some methods do not
-    if stated.is_dual and result.certificate:
-        # That the dual has no solution does not say whether the program has a feasible point.
+    # That the dual has no solution does not say whether the program has a feasible point.
+    if translation.is_dual and (
+        result.certificate or (sparse and _falls_short(sparse, solver, result))
+    ):
         return _solve(data, options, None, dual=False)
     return _Solve(translation, seconds, options, solver, result)
 
 
+def _falls_short(dual: Restated, solver: Solver, result: Result) -> bool:
+    """Whether a matrix inequality as it was stated may do better than its dual has.
+
+    Full matrices may have solved the dual on a face, off which the inequality need not hold.
+    """
+    if result.status != "solved" or any(R is not None for R in result.factors):
+        return result.status == "stalled"
+    stated, asked = dual.translation.problem, solver.settings
+    return not is_solution(stated, dual.point(result), asked.tol, asked.allowed_gap)
+
+
 def _same_shape(old: Problem, new: Problem) -> bool:
-    shapes = [(p.space.cones, p.A.shape, p.A_ineq.shape) for p in (old, new)]
+    shapes = [(p.cones, p.A.shape, p.A_ineq.shape) for p in (old, new)]
     return shapes[0] == shapes[1]
 
 

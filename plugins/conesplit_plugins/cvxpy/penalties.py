@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from conesplit import PSD, Problem, Result
-from conesplit.plugin import Array, is_standard
+from conesplit import PSD, Problem
+from conesplit.plugin import Array, Iterate, is_standard
 from conesplit_plugins.cones import LogDet
 from conesplit_plugins.cvxpy.kinks import Kinks
 from conesplit_plugins.cvxpy.program import Program
@@ -30,8 +30,8 @@ class DualForm:
     scale: Array
     shear: Array
 
-    def solution(self, result: Result) -> tuple[Array, Array]:
-        point, kinks = result.point(self.problem), self.kinks
+    def solution(self, point: Iterate) -> tuple[Array, Array]:
+        kinks = self.kinks
         slacks = (point.S - self.shear * np.roll(kinks.positions, -1)) / self.scale
         W = self.scale * point.X + np.roll(self.shear * point.X, 1)
         return kinks.variables(slacks), kinks.multipliers(W)

@@ -35,10 +35,17 @@ def row_digests(A: Sparse, b: Array) -> Array:
 
 
 def _first_copies(A: Sparse, b: Array) -> Array:
-    """For each row, the first that equals it. A random projection pairs them; equality decides."""
+    """For each row, the first that equals it. A random projection pairs them; equality decides.
+
+    A row with a column to itself, as each row of a matrix inequality has, equals no other.
+    """
+    copies, alone = np.arange(b.size), np.bincount(A.indices, minlength=A.shape[1]) == 1
+    rows = np.flatnonzero(abs(A) @ alone == 0)
+    A, b = A[rows], b[rows]
     _, first, group = np.unique(row_digests(A, b), return_index=True, return_inverse=True)
-    match = first[group]
-    return np.where(entry_counts(A[match] != A) == 0, match, np.arange(b.size))
+    equal = entry_counts(A[first[group]] != A) == 0
+    copies[rows[equal]] = rows[first[group][equal]]
+    return copies
 
 
 class Bounds:

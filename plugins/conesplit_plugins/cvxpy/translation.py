@@ -6,7 +6,7 @@ from typing import Protocol
 import attrs
 
 from conesplit import Problem, Result
-from conesplit.plugin import Array
+from conesplit.plugin import Array, Iterate
 from conesplit_plugins.cvxpy.aliases import Aliases
 from conesplit_plugins.cvxpy.determinants import Determinants
 from conesplit_plugins.cvxpy.forms import PrimalForm, primal_form
@@ -52,7 +52,11 @@ class Translation:
 
     def solution(self, result: Result) -> tuple[Array, Array]:
         """The program's x and z."""
-        x, z = self.form.solution(result)
+        return self.restored(result.point(self.problem))
+
+    def restored(self, point: Iterate) -> tuple[Array, Array]:
+        """The same from a point of `problem`."""
+        x, z = self.form.solution(point)
         for stage in reversed(self.stages):
             x = stage.variables(x)
             z = stage.multipliers(z, stage.original.P @ x + stage.original.c)

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 
 from conesplit import PSD, Hermitian
 from conesplit_plugins.cvxpy import ConeSplit
@@ -79,3 +80,16 @@ def test_a_parameter_may_change_the_pattern():
         model.solve(solver=ConeSplit(overrides=FORCED))
         assert was_split(model)
         assert model.value == pytest.approx(np.linalg.eigvalsh(C.value)[0], rel=1e-5)
+
+
+def tridiagonal(n):
+    return sparse.diags_array([np.cos(np.arange(n - 1))] * 2, offsets=[-1, 1])
+
+
+def test_a_large_sparse_inequality_is_solved_with_no_full_matrix():
+    B, t = tridiagonal(400), cp.Variable()
+    model = cp.Problem(cp.Minimize(t), [inequality := t * sparse.eye_array(400) >> B])
+    assert solved(model, method="interior-point").b.size == 1
+    assert model.solver_stats.extra_stats["result"].factors[0].shape[1] < 40
+    assert t.value == pytest.approx(np.linalg.eigvalsh(B.toarray())[-1], rel=1e-5)
+    assert (inequality.dual_value * B).sum() == pytest.approx(t.value, rel=1e-5)
