@@ -92,6 +92,7 @@ class Evidence:
         if plain <= 1:
             return plain
         D = sparse.diags_array(diagonal**-0.5)
-        holds, certain = is_above(real_form(sparse.csr_array(D @ cone.matrix(slack[where]) @ D)))
+        scaled = real_form(sparse.csr_array(D @ cone.matrix(slack[where]) @ D))
+        holds, certain = is_above(scaled, fits=self._negative_part(k, point).certain)
         self.failure += 0.0 if certain else FAILURE
         return 1.0 if holds else plain

@@ -1,11 +1,13 @@
 """Counting the eigenvalues of a sparse symmetric matrix that are not positive.
 
-By Sylvester's law, they are as many as such pivots in any elimination. Each round eliminates
-many pivots of low degree, no two of them neighbours, until LAPACK does better with the dense rest.
+By Sylvester's law, they are as many as such pivots in any elimination. A matrix like that of a
+planar graph goes to QDLDL. For any other, each round eliminates many pivots of low degree, no two
+of them neighbours, until LAPACK does better with the dense rest.
 A bound on the rounding errors is taken off the diagonal on the way, so the count is never too low.
 """
 
 import numpy as np
+import qdldl
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
@@ -20,10 +22,16 @@ _LEAST_PIVOT = 0.01
 _MOST_ORDER, _MOST_ENTRIES = 6000, 6_000_000
 # The rows that are left for an indefinite factorisation.
 _LAST = 150
+# In units of √n: a row longer than this is put last, and the others' envelope is at most this wide.
+_HUB, _WIDTH = 10, 3
+# The entries of the largest matrix for QDLDL, its first margins in units of rounding, and its tries.
+_MOST_THIN, _GROWTH, _ATTEMPTS = 3_000_000, 1e6, 3
 
 
 def count_nonpositive(S: Sparse) -> int | None:
     """At least the number of eigenvalues ≤ 0; or None, if the factor fills in too much."""
+    if _is_thin(S) and (found := _count_sparse(S)) is not None:
+        return found
     generator, count = np.random.default_rng(0), 0
     while S.shape[0] and S.nnz <= _MOST_ENTRIES:
         n, pivots = S.shape[0], _pivots(S, generator)
@@ -33,6 +41,37 @@ def count_nonpositive(S: Sparse) -> int | None:
         count += int(np.count_nonzero(S.diagonal()[pivots] < 0))
         S = _schur_complement(S, pivots)
     return count + _count_dense(S.toarray()) if S.shape[0] <= _MOST_ORDER else None
+
+
+def _is_thin(S: Sparse) -> bool:
+    """Whether a breadth-first order, without the few long rows, gives an envelope of width √n."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
+
+    n = S.shape[0]
+    short = np.flatnonzero(np.diff(S.indptr) <= _HUB * n**0.5)
+    if not (S.nnz <= _MOST_THIN and n - short.size < n**0.5):
+        return False
+    order = short[reverse_cuthill_mckee(S[short][:, short], symmetric_mode=True)]
+    entries, widths = S[order][:, order].tocoo(), np.zeros(n)
+    np.maximum.at(widths, entries.row, (entries.row - entries.col).astype(float))
+    return bool(widths @ widths <= (_WIDTH * n) ** 2)
+
+
+def _count_sparse(S: Sparse) -> int | None:
+    """By L D Lᵀ with no pivoting; or None, if its errors keep exceeding the margins for them."""
+    margins = _GROWTH * _EPSILON * abs(S).sum(axis=1)
+    for _ in range(_ATTEMPTS):
+        try:
+            upper = sparse.csc_matrix(sparse.triu(S - sparse.diags_array(margins)))
+            L, D, order = qdldl.Solver(upper, upper=True).factors()
+        except (RuntimeError, ValueError):  # a pivot is zero
+            return None
+        L = abs(sparse.csr_array(L)) + sparse.eye_array(D.size)
+        errors = _EPSILON * (np.diff(L.indptr) + 4) * (L @ (np.abs(D) * L.sum(axis=0)))
+        if (errors <= margins[order]).all():
+            return int(np.count_nonzero(D <= 0))
+        margins[order] = np.maximum(margins[order], 4 * errors)
+    return None
 
 
 def _pivots(S: Sparse, generator: np.random.Generator) -> Array:

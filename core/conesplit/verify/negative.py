@@ -1,7 +1,7 @@
 """Bounds on the negative part of a sparse symmetric matrix S, with no array of its full size."""
 
-import hashlib
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,18 @@ from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse
 from conesplit.verify.inertia import count_nonpositive
-from conesplit.verify.lanczos import probable_floor
+from conesplit.verify.lanczos import counts_below
 
 _EPSILON = float(np.finfo(float).eps)
 # Up to this order, all the eigenvalues cost less than a bound on them.
 _SMALL = 500
 # A bound that cannot be had is tried again this many times wider, and then wider still.
 _WIDENING = 3.0
-# The products with S that a probable bound may take.
-_STEPS = 20_000
+# Lanczos takes at most this many steps. With 24 vectors its counts are 10 times the true ones; a
+# count that need only fall under 1 is had sooner with few.
+_STEPS, _VECTORS, _FEW_VECTORS = 10_000, 24, 2
+# The ratio of one depth to the next.
+_RUNG = 1.1
 
 
 class NegativePart(NamedTuple):
@@ -42,40 +45,41 @@ def gershgorin(S: Sparse) -> float:
 
 
 def negative_part(S: Sparse, R: Array, target: float) -> NegativePart:
-    """Bounds that aim to show ‖S₋‖ ≤ target. They are sharper if S nearly annihilates R."""
+    """Bounds that aim to show ‖S₋‖ ≤ target. The range of R hints where to look."""
     n, most = S.shape[0], gershgorin(S)
     if n <= _SMALL:
         values = np.minimum(np.linalg.eigvalsh(S.toarray()), 0.0)
         return NegativePart(float(np.linalg.norm(values)), -float(values[0]))
     if most * math.sqrt(n) <= target:
         return NegativePart(most * math.sqrt(n), most)
-    U = np.linalg.qr(R)[0]
-    return _by_inertia(S, U, target, most) or _by_lanczos(S, U, target, most)
+    return _by_inertia(S, R, target, most) or _by_lanczos(S, target, most)
 
 
-def is_above(S: Sparse) -> tuple[bool, bool]:
-    """Whether S ⪰ −I can be shown, and whether that is certain."""
-    if (most := gershgorin(S)) <= 1:
+def is_above(S: Sparse, *, fits: bool = True) -> tuple[bool, bool]:
+    """Whether S ⪰ −I can be shown, and whether for certain. A factor is tried if it `fits`."""
+    if gershgorin(S) <= 1:
         return True, True
-    if (count := count_nonpositive(_shifted(S, 1.0))) is not None:
+    if fits and (count := count_nonpositive(_shifted(S, 1.0))) is not None:
         return count == 0, True
-    steps = min(_STEPS, int(100 * math.sqrt(2 * most)))
-    return probable_floor(S.__matmul__, _start(S), -np.ones(1), -1.0, steps) >= -1, False
+    for counts, final in islice(counts_below(S, -np.ones(1), _FEW_VECTORS), _STEPS):
+        if counts[0] < 1 or final[0]:
+            break
+    return bool(counts[0] < 1), False
 
 
 def _shifted(S: Sparse, shift: float) -> Sparse:
     return sparse.csr_array(S + sparse.diags_array(np.full(S.shape[0], shift)))
 
 
-def _by_inertia(S: Sparse, U: Array, target: float, most: float) -> NegativePart | None:
+def _by_inertia(S: Sparse, R: Array, target: float, most: float) -> NegativePart | None:
     """Count the eigenvalues below −δ for ever wider δ, until there is none.
 
-    The first δ lets all n eigenvalues take a quarter of target² between them. The second gives two
-    thirds of it to those that are left, so that two factorisations settle a point that is accurate.
+    The first δ lets all n eigenvalues take a ninth of target² between them. Each further one shares
+    what remains among those that are left, so that two or three factorisations settle a point.
     """
     left, widening = S.shape[0], _WIDENING
-    depth, squares = target / (2 * math.sqrt(left)), 0.0
-    seen = -np.linalg.eigvalsh(U.T @ (S @ U)).min(initial=0.0)
+    depth, squares = target / (3 * math.sqrt(left)), 0.0
+    seen = None
     while True:
         depth = min(depth, most)
         below = count_nonpositive(_shifted(S, depth)) if depth < most else 0
@@ -85,47 +89,33 @@ def _by_inertia(S: Sparse, U: Array, target: float, most: float) -> NegativePart
         squares += (left - below) * depth**2
         if not below:
             return NegativePart(math.sqrt(squares), depth)
-        shared, left = target * math.sqrt(2 / (3 * below)), below
-        if depth < shared / 1.1 and seen < shared:
-            depth = shared
+        seen = _ritz_depth(S, R) if seen is None else seen
+        widest, left = math.sqrt(0.99 * max(target**2 - squares, 0.0) / below), below
+        if max(1.2 * depth, seen) < widest:
+            # Room is kept for one more try, unless the eigenvalues are known to need it all.
+            depth = widest if widest < 2 * max(depth, seen) or left == 1 else 0.7 * widest
         else:
             depth, widening = widening * max(depth, seen), widening * _WIDENING
 
 
-def _by_lanczos(S: Sparse, U: Array, target: float, most: float) -> NegativePart:
-    """If S ⪰ t on the complement of U, then S is above [H Bᵀ; B t] ⊕ t, which is small.
-
-    Here H = Uᵀ S U, and B is the triangular factor of S U − U H. The wider the gap beyond the
-    nearly null space U, the fewer steps it takes to show a t that will do.
-    """
-    (n, k), image = U.shape, S @ U
-    H = U.T @ image
-    B = np.asarray(np.linalg.qr(image - U @ H, mode="r"))
-    top = float(abs(S).sum(axis=1).max())
-    margin = n * _EPSILON * top
-
-    def beyond(t: float) -> NegativePart:
-        values = np.linalg.eigvalsh(np.block([[H, B.T], [B, t * np.eye(k)]])) - margin
-        values, rest = np.minimum(values, 0.0), min(t - margin, 0.0)
-        size = math.sqrt(values @ values + n * rest**2)
-        return NegativePart(size, -float(values.min(initial=rest)), certain=False)
-
-    def deflated(v: Array) -> Array:
-        """P S P + top U Uᵀ, with P = I − U Uᵀ."""
-        u = v @ U
-        w = S @ (v - U @ u)
-        return w - U @ (w @ U - top * u)
-
-    ladder = np.geomspace(target / (10 * math.sqrt(n)), top, 80)
-    ladder = np.concatenate([-ladder[::-1], [0.0], ladder])
-    wanted = next((t for t in ladder if beyond(t).size <= target), 0.0)
-    # A level just under the spectrum takes long to show, so those that only grade a miss are few.
-    levels = np.append(ladder[: ladder.size // 2 : 6], wanted)
-    floor = probable_floor(deflated, _start(S), levels, wanted, _STEPS)
-    return beyond(floor) if floor > -most else NegativePart(most * math.sqrt(n), most)
+def _ritz_depth(S: Sparse, R: Array) -> float:
+    U = np.linalg.qr(R)[0]
+    return -float(np.linalg.eigvalsh(U.T @ (S @ U)).min(initial=0.0))
 
 
-def _start(S: Sparse) -> Array:
-    """Seeded by S itself: a run repeats, and no method can have steered clear of this vector."""
-    seed = int.from_bytes(hashlib.sha256(S.data.tobytes()).digest())
-    return np.random.default_rng(seed).standard_normal(S.shape[0])
+def _by_lanczos(S: Sparse, target: float, most: float) -> NegativePart:
+    """Sum λ² over a ladder of depths, until the sum meets the target or plainly never will."""
+    least = min(target / (10 * math.sqrt(S.shape[0])), most / 2)
+    depths = np.geomspace(least, most, int(math.log(most / least) / math.log(_RUNG)) + 2)
+    # An eigenvalue below one depth counts as if it lay at the next. The first level holds them all.
+    levels, squares = (
+        np.append(float(abs(S).sum(axis=1).max()), -depths[:-1]),
+        np.diff(depths**2, prepend=0.0),
+    )
+    for counts, final in islice(counts_below(S, levels, _VECTORS), _STEPS):
+        counts = np.minimum.accumulate(counts)
+        total, lasting = squares @ counts, squares[final] @ counts[final]
+        if total <= target**2 or (target**2 < lasting > total / 2):
+            break
+    depth = depths[np.count_nonzero(counts[1:] >= 1)]
+    return NegativePart(min(math.sqrt(total), depth * S.shape[0] ** 0.5), depth, certain=False)

@@ -1,13 +1,13 @@
 """The bounds on a sparse matrix's negative part, against all of its eigenvalues."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import sparse
 
 from conesplit.verify import inertia, negative
-from conesplit.verify.lanczos import probable_floor
+from conesplit.verify.lanczos import counts_below
 
 
 def matrix(seed, n=120):
@@ -27,7 +27,7 @@ def with_negatives(seed, count, n=120):
 def as_if_large(monkeypatch):
     """Small matrices take sparse rounds, Cholesky's method and the indefinite rest."""
     monkeypatch.setattr(negative, "_SMALL", 0)
-    for name, value in {"_ROUND_FLOPS": 0, "_ENTRY_FLOPS": 30, "_LAST": 10}.items():
+    for name, value in {"_ROUND_FLOPS": 0, "_ENTRY_FLOPS": 30, "_LAST": 10, "_WIDTH": 0}.items():
         monkeypatch.setattr(inertia, name, value)
 
 
@@ -63,8 +63,8 @@ def test_a_few_negative_eigenvalues_do_not_count_as_n(way, monkeypatch):
     monkeypatch.setattr(inertia, "_MOST_ORDER", 6000 if way == "inertia" else -1)
     values, Q = np.linalg.eigh((S := matrix(0)).toarray())
     S = sparse.csr_array(S - (values[0] + 1e-6) * sparse.eye_array(120))
-    found = negative.negative_part(S, Q[:, :1], 2e-6)
-    assert 1e-6 <= found.size <= 2e-6
+    found = negative.negative_part(S, Q[:, :1], target := 2e-6 if way == "inertia" else 6e-6)
+    assert 1e-6 <= found.size <= target
     assert found.certain == (way == "inertia")
 
 
@@ -76,10 +76,23 @@ def test_whether_a_matrix_is_above_minus_one(most, least, holds, monkeypatch):
     assert negative.is_above(S) == (holds, most > 0)
 
 
-@settings(max_examples=20, derandomize=True, deadline=None)
-@given(st.integers(0, 2**32), st.floats(1e-6, 1.0))
-def test_lanczos_finds_an_eigenvalue_that_its_start_barely_touches(seed, weight):
-    rng = np.random.default_rng(seed)
-    values, start = np.append(-1e-3, rng.random(300)), rng.standard_normal(301)
-    start[0], levels = weight, np.array([-1.0, -2e-3, -5e-4, 0.0])
-    assert probable_floor(values.__mul__, start, levels, 0.0, 2000) == -2e-3
+@pytest.mark.parametrize("vectors", [2, 24])
+def test_lanczos_counts_no_fewer_eigenvalues_than_there_are(vectors):
+    values = np.append([-1e-3] * 3, np.random.default_rng(0).random(300))
+    steps = counts_below(sparse.diags_array(values).tocsr(), np.array([-2e-3, -5e-4]), vectors)
+    counts = np.array([counts for counts, _ in islice(steps, 600)])
+    assert counts[:, 1].min() >= 3
+    assert counts[0, 0] > 300
+    assert counts[-1, 0] < 1
+
+
+def test_a_grid_is_factorised_sparsely_and_a_random_graph_is_not(monkeypatch):
+    monkeypatch.setattr(inertia, "_WIDTH", 3)
+    path = sparse.diags_array([np.ones(19), np.ones(19)], offsets=[-1, 1])
+    grid = sparse.csr_array(sparse.kronsum(path, path))
+    assert inertia._is_thin(grid)
+    assert not inertia._is_thin(matrix(0, 2000))
+    values = np.linalg.eigvalsh(grid.toarray())
+    for shift in 4.0, 3.8, 1.01:
+        S = sparse.csr_array(grid + shift * sparse.eye_array(400))
+        assert inertia._count_sparse(S) == np.count_nonzero(values < -shift)

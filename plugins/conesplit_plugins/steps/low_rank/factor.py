@@ -39,7 +39,7 @@ class Factor:
     size = 0
 
     def __init__(self, context: Context) -> None:
-        self.problem, self._tol = context.problem, context.settings.tol
+        self.problem, self.tol = context.problem, context.settings.tol
         self.covers = tuple(self.problem.constraints)
         self.program = program_of(context)
         self._lagrangian = Lagrangian(self.program)
@@ -59,7 +59,7 @@ class Factor:
     def allowance(self) -> float:
         """How far S may be from the dual cone."""
         cost = norm(self.problem.C)
-        return self._tol * (min(1 + cost, 100 * cost) or 1.0)
+        return self.tol * (min(1 + cost, 100 * cost) or 1.0)
 
     def adjoint(self, w: Array) -> Array:
         return self.problem.C

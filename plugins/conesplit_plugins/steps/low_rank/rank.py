@@ -22,20 +22,25 @@ class AdaptRank:
     """Drops faint columns, and adds columns along the eigenvectors that `track-spectrum` follows.
 
     A column goes once its singular value is under `faint` times the largest, if S pushes it to
-    zero. An eigenvector comes once its eigenvalue is below −`descent` times ‖S F‖ / ‖F‖.
+    zero. An eigenvector comes once its eigenvalue is below −`descent` × g (1 + g / `settled`),
+    where g is ‖S F‖ / ‖F‖ in the program's units: far from a stationary point, S says little.
     """
 
-    def __init__(self, context: Context, *, faint: float = 0.02, descent: float = 2.0) -> None:
+    def __init__(
+        self, context: Context, *, faint: float = 0.02, descent: float = 0.3, settled: float = 0.02
+    ) -> None:
         require(0 <= faint < 1 and descent >= 0, "adapt-rank: need 0 ≤ faint < 1 and descent ≥ 0")
         self._factor, self._counts = Factor.of(context), context.ledger.counts
-        self._faint, self._descent = faint, descent
+        require(settled > 0, "adapt-rank: settled must be positive")
+        self._faint, self._descent, self._settled = faint, descent, settled
 
     def start(self, state: State) -> None:
         pass
 
     def advance(self, state: State) -> None:
         factor, point = self._factor, self._factor.point
-        falling = factor.values < -self._descent * point.stationarity - DEPENDENT
+        doubt = 1 + point.stationarity / self._settled
+        falling = factor.values < -self._descent * doubt * point.stationarity - DEPENDENT
         point = self._trimmed(point)
         if falling.any():
             point = _widened(point, factor.vectors[:, falling], factor.values[falling])

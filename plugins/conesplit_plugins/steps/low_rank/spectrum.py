@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from conesplit.plugin import Array, Context, Sparse, State, needs, require
+from conesplit_plugins.solvers.fill import predict_fill
 from conesplit_plugins.steps.low_rank.factor import NEEDS, Factor
 from conesplit_plugins.steps.low_rank.lagrangian import Point, congruent
 
 # The filter magnifies the eigenvalue zero by the hyperbolic cosine of this, beside those it damps.
 _MAGNIFICATION = 6.0
-_LEAST_DEGREE = 10
+_LEAST_DEGREE, _MOST_DEGREE = 10, 1000
+# With more entries in its factor, S is bounded by Lanczos, which asks this many times more of it.
+_MOST_FILL, _LANCZOS_LOOSENESS = 2e7, 3.0
 # Directions with less than this share of a Gram matrix are rounding error.
 DEPENDENT = 1e-13
 
@@ -20,17 +23,26 @@ class TrackSpectrum:
     """Refines the least eigenvectors of S beyond the factor's range, and estimates ‖S₋‖.
 
     It follows `spare` vectors, or the share `spare_share` of the rank if that is more, through as
-    many products with S as the trust region has just taken. The estimate is raised by the factor
-    `caution`, since a verification that fails costs several iterations.
+    many products with S as the trust region has just taken. A verification that fails costs several
+    iterations. So the estimate is raised by the factor `caution`, and one that would pass is
+    checked by `scrutiny` times the products that an eigenvalue of the allowed size needs to show.
     """
 
     def __init__(
-        self, context: Context, *, spare: int = 4, spare_share: float = 0.25, caution: float = 1.3
+        self,
+        context: Context,
+        *,
+        spare: int = 4,
+        spare_share: float = 0.25,
+        caution: float = 1.3,
+        scrutiny: float = 3.0,
     ) -> None:
         require(spare > 0 <= spare_share, "track-spectrum: need spare > 0 and spare_share ≥ 0")
-        require(caution > 0, "track-spectrum: caution must be positive")
+        require(caution > 0 <= scrutiny, "track-spectrum: need caution > 0 and scrutiny ≥ 0")
         self._factor = Factor.of(context)
-        self._spare, self._share, self._caution = spare, spare_share, caution
+        self._spare, self._share = spare, spare_share
+        self._looseness = _LANCZOS_LOOSENESS if _fills(self._factor) else 1.0
+        self._caution, self._scrutiny = caution, scrutiny
 
     def start(self, state: State) -> None:
         self._generator = np.random.default_rng(1)
@@ -38,17 +50,26 @@ class TrackSpectrum:
     def advance(self, state: State) -> None:
         factor, point = self._factor, self._factor.point
         U = orthonormal(np.hstack([point.program.manifold.normals, point.F]))
-        factor.values, factor.vectors = self._least_beyond(point, U)
-        factor.dual_cone_gap = self._caution * self._distance(point, U)
+        self._look(point, U, max(factor.products, _LEAST_DEGREE))
+        if factor.dual_cone_gap <= factor.allowance and point.infeasibility <= factor.tol * len(U):
+            # It takes about √(‖S‖/λ) products to tell apart eigenvalues that differ by λ.
+            depth = factor.allowance / point.program.unit * point.program.scale.max() ** 2
+            depth = max(depth, factor.values.min(initial=math.inf))
+            degree = self._scrutiny * math.sqrt(point.weights.mean() / depth)
+            self._look(point, U, int(min(degree, _MOST_DEGREE, len(U))))
 
-    def _least_beyond(self, point: Point, U: Array) -> tuple[Array, Array]:
+    def _look(self, point: Point, U: Array, degree: int) -> None:
+        factor = self._factor
+        factor.values, factor.vectors = self._least_beyond(point, U, degree)
+        factor.dual_cone_gap = self._caution * self._looseness * self._distance(point, U)
+
+    def _least_beyond(self, point: Point, U: Array, degree: int) -> tuple[Array, Array]:
         """Ritz pairs of S on the complement of U, from the last ones."""
         (n, r), N, roots = point.F.shape, point.program.manifold.normals, point.weights**-0.5
         count = min(max(self._spare, math.ceil(self._share * r)), n - U.shape[1])
         W = self._factor.vectors[:, :count]
         W = np.hstack([W, self._generator.standard_normal((n, count - W.shape[1])) / n**0.5])
         W -= U @ (U.T @ W)
-        degree = max(self._factor.products, _LEAST_DEGREE)
         S, N = congruent(point.S, roots, np.float32), orthonormal(roots[:, None] * N)
         W = roots[:, None] * filtered(S, W / roots[:, None], N, degree)
         for _ in range(2):
@@ -65,6 +86,15 @@ class TrackSpectrum:
         V = orthonormal(scale * V) / scale if np.ptp(scale) else V / scale[0]
         values = np.linalg.eigvalsh(V.T @ (point.S @ V))
         return -point.program.unit * values.min(initial=0.0) * math.sqrt((values < 0).sum())
+
+
+def _fills(factor: Factor) -> bool:
+    """Whether a sparse factor of S is so full that its negative part will be bounded by Lanczos."""
+    pattern = factor.program.pattern
+    if pattern.size**2 / 2 <= _MOST_FILL:
+        return False
+    matrix = pattern.matrix(np.ones(pattern.dimension))
+    return predict_fill(matrix, lambda entries: entries > _MOST_FILL).entries > _MOST_FILL
 
 
 def orthonormal(V: Array) -> Array:

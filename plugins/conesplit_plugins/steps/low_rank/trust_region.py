@@ -9,6 +9,7 @@ from scipy.linalg import blas
 
 from conesplit.plugin import Array, Context, State, needs, require
 from conesplit_plugins.steps.low_rank.factor import NEEDS, Factor
+from conesplit_plugins.steps.low_rank.lagrangian import Point
 
 # A step is taken, and the radius shrinks or grows, at these shares of the model's gain.
 _ACCEPT, _SHRINK, _GROW = 0.1, 0.25, 0.75
@@ -40,10 +41,11 @@ class TrustRegion:
         self,
         context: Context,
         *,
-        first_rank: int = 8,
+        first_rank: int = 12,
         first_penalty: float = 1.0,
-        forcing: float = 0.2,
+        forcing: float = 0.1,
         inner_steps: int = 200,
+        corrections: int = 5,
         double_precision: bool = False,
     ) -> None:
         require(first_rank > 0 < inner_steps, "trust-region: need first_rank, inner_steps > 0")
@@ -51,6 +53,7 @@ class TrustRegion:
         require(0 < forcing < 1, "trust-region: forcing must be in (0, 1)")
         self._context, self._factor = context, Factor.of(context)
         self._first, self._forcing, self._steps = (first_rank, first_penalty), forcing, inner_steps
+        self._corrections = corrections
         self._dtype = np.float64 if double_precision else np.float32
 
     def start(self, state: State) -> None:
@@ -75,6 +78,8 @@ class TrustRegion:
         self._context.ledger.counts["trust-region CG steps"] += proposal.products
         trial = point.moved(point.F + proposal.step / np.sqrt(point.weights)[:, None])
         noise = _ROUNDING * (abs(point.value) + len(point.F))
+        if self._corrections and point.value - trial.value < _GROW * proposal.gain > noise:
+            trial = self._corrected(trial, proposal)
         if proposal.gain > noise:
             ratio = (point.value - trial.value) / proposal.gain
         else:  # the value can no longer tell, but the gradient can
@@ -88,6 +93,15 @@ class TrustRegion:
         if ratio > _ACCEPT:
             factor.point = trial
         self._left = factor.point
+
+    def _corrected(self, trial: Point, proposal: Proposal) -> Point:
+        """A long step leaves a curved valley, and a few products lead back down to it."""
+        if proposal.products <= self._corrections:
+            return trial
+        back = truncated_cg(*trial.model(self._dtype), proposal.length, 0.1, self._corrections)
+        self._context.ledger.counts["trust-region CG steps"] += back.products
+        other = trial.moved(trial.F + back.step / np.sqrt(trial.weights)[:, None])
+        return other if other.value < trial.value else trial
 
 
 def truncated_cg(
