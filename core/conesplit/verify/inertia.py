@@ -24,7 +24,7 @@ _MOST_ORDER, _MOST_ENTRIES = 6000, 6_000_000
 _LAST = 150
 # In units of √n: a row longer than this is put last, and the others' envelope is at most this wide.
 _HUB, _WIDTH = 10, 3
-# The entries of the largest matrix for QDLDL, its first margins in units of rounding, and its tries.
+# QDLDL takes at most so many entries, with first margins of so many ε, and tries so many times.
 _MOST_THIN, _GROWTH, _ATTEMPTS = 3_000_000, 1e6, 3
 
 

@@ -117,5 +117,5 @@ def _by_lanczos(S: Sparse, target: float, most: float) -> NegativePart:
         total, lasting = squares @ counts, squares[final] @ counts[final]
         if total <= target**2 or (target**2 < lasting > total / 2):
             break
-    depth = depths[np.count_nonzero(counts[1:] >= 1)]
+    depth = float(depths[np.count_nonzero(counts[1:] >= 1)])
     return NegativePart(min(math.sqrt(total), depth * S.shape[0] ** 0.5), depth, certain=False)

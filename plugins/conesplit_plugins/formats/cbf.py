@@ -11,8 +11,17 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from conesplit import Free, Problem, Space
-from conesplit.plugin import Array, Sparse, decode, read_text, require_memory, unknown
+from conesplit import Free, Problem
+from conesplit.plugin import (
+    Array,
+    Sparse,
+    decode,
+    read_text,
+    require_memory,
+    require_room,
+    sparse_problem,
+    unknown,
+)
 from conesplit_plugins.formats.cbf_cones import ConeReader, Domain, count_of, fields
 from conesplit_plugins.formats.layout import Layout, rotation
 from conesplit_plugins.formats.lines import Lines, Table, shown
@@ -105,19 +114,24 @@ def _assemble(found: _Sections) -> Problem:
         for name in ("VAR", "CON")
     )
     slacks = [cone for _, cone in constraints if not isinstance(cone, Free)]
-    space = Space([*(cone for _, cone in variables), *slacks])
+    require_room(cones := [*(cone for _, cone in variables), *slacks])
     require_memory(100 * sum(cone.dimension for _, cone in constraints), "reading the constraints")
     columns, rows = _Axis(variables), _Axis(constraints)
     data, n = _coefficients(found.tables, rows, columns), columns.layout.dimension
-    M, d = data[:, :n] @ columns.transform(), data[:, [n]].toarray()[1:, 0]
+    # Only the scalars are transformed, so nothing is formed for each entry of a matrix variable.
+    scalars = _Axis(found.domains.get("VAR", []))
+    first, d = n - scalars.layout.dimension, data[:, n:].toarray()[1:, 0]
+    M = sparse.hstack([data[:, :first], data[:, first:n] @ scalars.transform()], format="csr")
     T = rows.transform()[:, np.flatnonzero(~rows.among("F", "L="))]
     kept = np.flatnonzero(~rows.among("F"))
-    zero = sparse.eye_array(n, space.dimension, format="csr")[np.flatnonzero(columns.among("L="))]
-    cost = np.append(M[:1].toarray(), np.zeros(T.shape[1]))
-    return Problem(
-        space,
+    fixed = first + np.flatnonzero(scalars.among("L="))
+    entries = np.ones(fixed.size), (np.arange(fixed.size), fixed)
+    zero = sparse.csr_array(entries, (fixed.size, n + T.shape[1]))
+    cost = sparse.hstack([M[:1], sparse.csr_array((1, T.shape[1]))], format="csr")
+    return sparse_problem(
+        cones,
         -cost if found.maximise else cost,
-        sparse.vstack([sparse.hstack([M[1:], -T], format="csr")[kept], zero]),
+        sparse.vstack([sparse.hstack([M[1:], sparse.csr_array(-T)], format="csr")[kept], zero]),
         np.append(0.0 - d[kept], np.zeros(zero.shape[0])),
         maximise=found.maximise,
         offset=found.offset,

@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Cone, Free, Hermitian, Nonnegative, Problem, SecondOrder, Space
-from conesplit.plugin import Array, Sparse, read_bytes, require, require_memory
+from conesplit import PSD, Cone, Free, Hermitian, Nonnegative, Problem, SecondOrder
+from conesplit.plugin import (
+    Array,
+    Sparse,
+    read_bytes,
+    require,
+    require_memory,
+    require_room,
+    sparse_problem,
+)
 from conesplit_plugins.formats import matfile
 from conesplit_plugins.formats.layout import ROOT2, Layout, rotation
 
@@ -27,22 +35,19 @@ class Sedumi:
     def read(self, path: Path) -> Problem:
         variables = matfile.load(read_bytes(path), ("A", "At", "b", "c", "C", "K"))
         K = _fields(variables.get("K"))
-        space = Space(_cones(K))
+        require_room(cones := _cones(K))
         n = int(_vector_sizes(K).sum() + K["s"] @ K["s"])
         b = _vector(variables, "b")
-        c = _vector(variables, "C" if "C" in variables and "c" not in variables else "c")
-        c = c[:0] if _is_scalar_zero(c) else c
-        require(c.size in (0, n), f"c has {c.size} entries, but K has {n}")
+        c = _cost(variables, "C" if "C" in variables and "c" not in variables else "c", n)
         A = _rows(variables, None if _is_scalar_zero(b) else b.size, n)
         b = np.zeros(A.shape[0]) if _is_scalar_zero(b) else b
         both = np.union1d(_positions(K, "ycomplex", b.size), np.flatnonzero(b.imag))
         # A row with both parts may well put complex weights on a real matrix.
         real_rows = A[np.setdiff1d(np.arange(b.size), both)] if np.iscomplexobj(A) else A[:0]
-        _require_marked(K, np.append(np.flatnonzero(c.imag), real_rows.imag.nonzero()[1]))
-        M = _coordinates(space, K)
-        cost = c.conj() @ M if c.size else np.zeros(space.dimension)
-        A = sparse.vstack([(A @ M).real, (A[both] @ M).imag], format="csr")
-        return Problem(space, cost.real, A, np.append(b.real, b.imag[both]))
+        _require_marked(K, np.append(c.imag.nonzero()[1], real_rows.imag.nonzero()[1]))
+        rows = _packed(sparse.vstack([c.conj(), A], format="csr"), cones, K)
+        A = sparse.vstack([rows[1:].real, rows[1 + both].imag], format="csr")
+        return sparse_problem(cones, rows[:1].real, A, np.append(b.real, b.imag[both]))
 
 
 def _matrix(variables: Mapping[str, Any], name: str, owner: str = "") -> sparse.coo_array:
@@ -60,6 +65,17 @@ def _vector(variables: Mapping[str, Any], name: str, owner: str = "") -> Array:
     require(min(matrix.shape) <= 1, f"{owner}{name} must be a vector, not {matrix.shape}")
     require_memory(200 * max(matrix.shape), f"reading {owner}{name}")
     return matrix.toarray().ravel()
+
+
+def _cost(variables: Mapping[str, Any], name: str, n: int) -> Sparse:
+    """c as a sparse row."""
+    c = _matrix(variables, name)
+    require(min(c.shape) <= 1, f"{name} must be a vector, not {c.shape}")
+    size, used = c.shape[0] * c.shape[1], c.data != 0
+    require(
+        size in (0, n) or (size == 1 and not used.any()), f"c has {size} entries, but K has {n}"
+    )
+    return sparse.csr_array((c.data[used], (0 * c.row[used], (c.row + c.col)[used])), (1, n))
 
 
 def _is_scalar_zero(vector: Array) -> bool:
@@ -121,27 +137,39 @@ def _cones(K: Mapping[str, Array]) -> list[Cone]:
     return [kind(n) for kind, n in zip(kinds, sizes.tolist(), strict=True) if n]
 
 
-def _coordinates(space: Space, K: Mapping[str, Array]) -> Sparse:
-    """The matrix M with x = M z, for z packed. A matrix block of x has n² entries, by column."""
-    layout = Layout(space.cones)
+def _packed(rows: Sparse, cones: list[Cone], K: Mapping[str, Array]) -> Sparse:
+    """Rows on x as rows on the packed z, formed on just the entries of either that they reach."""
+    layout, vectors = Layout(cones), np.arange(_vector_sizes(K).sum())
+    x = np.union1d(vectors, rows.indices)
+    values, row, position = _terms(x, layout, cones, K)
+    z, column = np.unique(position, return_inverse=True)
+    first = sum(K[name].size for name in "flq")
+    heads = np.searchsorted(z, layout.starts[first : first + K["r"].size])
+    M = sparse.csr_array((values, (row, column)), (x.size, z.size)) @ rotation(z.size, heads)
+    parts = rows.data, np.searchsorted(x, rows.indices), rows.indptr
+    packed = sparse.csr_array(parts, (rows.shape[0], x.size)) @ M
+    packed.sort_indices()
+    parts = packed.data, z[packed.indices], packed.indptr
+    return sparse.csr_array(parts, (rows.shape[0], layout.dimension))
+
+
+def _terms(x: Array, layout: Layout, cones: list[Cone], K: Mapping[str, Array]) -> list[Array]:
+    """(c, k, p) for each term c·z[p] of entry x[k]. A matrix block has n² entries, by column."""
     lengths = np.append(_vector_sizes(K), K["s"] ** 2)
-    block = np.repeat(np.arange(lengths.size), lengths)
-    x = np.arange(block.size)
+    block, k = np.searchsorted(np.cumsum(lengths), x, side="right"), np.arange(x.size)
     j, i = np.divmod(x - (np.cumsum(lengths) - lengths)[block], layout.sizes[block])
     j = np.where(layout.is_matrix[block], j, i)
-    position, shape = layout.position(block, i, j), (x.size, space.dimension)
-    M = sparse.csr_array((np.where(i == j, 1.0, 1 / ROOT2), (x, position)), shape)
+    terms = [(np.where(i == j, 1.0, 1 / ROOT2), k, layout.position(block, i, j))]
     if K["scomplex"].size:
-        off = np.array([isinstance(cone, Hermitian) for cone in space.cones])[block] & (i != j)
+        off = np.array([isinstance(cone, Hermitian) for cone in cones])[block] & (i != j)
         imaginary = layout.imaginary_position(block[off], i[off], j[off])
-        M = M + sparse.csr_array((1j * np.sign(j - i)[off] / ROOT2, (x[off], imaginary)), shape)
+        terms.append((1j * np.sign(j - i)[off] / ROOT2, k[off], imaginary))
     if K["xcomplex"].size:
         entries, owner = _complex_entries(K)
         rank = np.arange(entries.size) - np.searchsorted(owner, owner)
         imaginary = layout.starts[owner] + np.append(lengths, 0)[owner] + rank
-        M = M + sparse.csr_array((np.full(entries.size, 1j), (entries, imaginary)), shape)
-    first = sum(K[name].size for name in "flq")
-    return M @ rotation(space.dimension, layout.starts[first : first + K["r"].size])
+        terms.append((np.full(entries.size, 1j), entries, imaginary))
+    return [np.concatenate(part) for part in zip(*terms, strict=True)]
 
 
 def _rows(variables: Mapping[str, Any], m: int | None, n: int) -> Sparse:

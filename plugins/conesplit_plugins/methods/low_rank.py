@@ -148,7 +148,9 @@ class LowRankBudget:
         point = self._factor.point
         order, rank = point.F.shape
         products = self._factor.products + _ITERATION_PRODUCTS
-        self._spent += products * _counts(self._context, rank).product_flops
+        work = products * _counts(self._context, rank).product_flops
+        self._spent += work
+        run.ledger.work += work
         if point.sigma > _MOST_PENALTY:
             run.give_up("no penalty makes the factor feasible")
         elif self._spent > self._least and rank > self._rank_share * order:

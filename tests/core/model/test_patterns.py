@@ -6,7 +6,7 @@ import tracemalloc
 import attrs
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import io, sparse
 
 import conesplit
 from conesplit import PSD, Hermitian, InputError, Nonnegative, Problem
@@ -67,6 +67,40 @@ def test_nothing_from_the_data_to_the_saved_answer_is_of_size_n_squared(tmp_path
     assert peak < 2 * n * n  # a packed vector takes twice as many bytes
     assert resumed.iterations == 3
     assert resumed.objective < result.objective
+
+
+def write_sdpa(path, n):
+    path.write_text(f"1\n1\n{n}\n2\n0 1 1 {n} -1\n1 1 {n} {n} 1\n")
+
+
+def write_cbf(path, n):
+    data = f"OBJFCOORD\n1\n0 {n - 1} 0 1\nFCOORD\n1\n0 0 {n - 1} {n - 1} 1\nBCOORD\n1\n0 -2\n"
+    path.write_text(f"VER\n3\nOBJSENSE\nMIN\nPSDVAR\n1\n{n}\nCON\n1 1\nL= 1\n{data}")
+
+
+def write_sedumi(path, n):
+    At, c = (
+        sparse.csc_array((np.ones(len(k)), (k, [0] * len(k))), (n * n, 1))
+        for k in ([n * n - 1], [n - 1, n * n - n])
+    )
+    io.savemat(path, {"At": At, "b": 2.0, "c": c, "K": {"s": n}})
+
+
+@pytest.mark.parametrize(
+    ("name", "write"), [("p.dat-s", write_sdpa), ("p.cbf", write_cbf), ("p.mat", write_sedumi)]
+)
+def test_a_sparse_file_is_read_in_the_memory_of_its_entries(name, write, tmp_path):
+    write(tmp_path / name, n := 10_000)
+    conesplit.load_spec("auto")  # so that no import is counted
+    tracemalloc.start()
+    problem = conesplit.read(tmp_path / name).compact
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * n
+    (cone,) = problem.space.cones
+    C, A = cone.matrix(problem.C), cone.matrix(problem.A.toarray()[0])
+    found = C[0, n - 1], abs(C).sum(), A[n - 1, n - 1], abs(A).sum(), *problem.b
+    assert found == pytest.approx((1, 2, 1, 1, 2))
 
 
 def test_what_cannot_fit_is_refused_only_when_it_is_asked_for(monkeypatch):

@@ -163,7 +163,7 @@ def test_a_rotated_cone_is_returned_as_a_second_order_one(load):
         ("2 2 7", "2 2 NaN", 24, "finite"),
         ("2 2 7", "1 1 1", 24, "lines 22 and 24"),
         ("1 -4\n", "1 -4\nDCOORD\n1\n0 0 0 1\n", 31, "none is declared"),
-        ("1 -4\n", "1 -4\nPSDVAR\n1\n9999999\n", None, "GiB of memory"),
+        ("1 -4\n", "1 -4\nPSDVAR\n1\n9999999999\n", None, "GiB of memory"),
         ("3 3\nL= 1", "1000000000002 3\nL= 1e12", None, "GiB of memory"),
     ],
 )

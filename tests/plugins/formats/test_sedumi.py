@@ -107,7 +107,7 @@ def test_a_rotated_cone_is_solved(load):
         ({"K": 3}, "no struct K"),
         ({"K": {"s": 3}}, "c has 4 entries, but K has 9"),
         ({"K": {"s": -2}}, "K.s must hold whole numbers"),
-        ({"K": {"s": 1e7}}, "GiB of memory"),
+        ({"K": {"s": 1e10}}, "GiB of memory"),
         ({"K": {"s": 2, "ep": 1}}, "K.ep is not supported"),
         ({"K": {"r": 1, "l": 3}}, "at least 2"),
         ({"K": {"s": 2, "scomplex": 2}}, "past 1"),

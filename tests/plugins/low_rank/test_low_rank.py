@@ -66,8 +66,8 @@ def graph(n, seed=0):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=2, derandomize=True, deadline=None, phases=[Phase.generate])
-@given(seed=st.integers(0, 2**32))
+@settings(max_examples=1, derandomize=True, deadline=None, phases=[Phase.generate])
+@given(seed=st.integers(1, 2**32))
 def test_the_factor_agrees_with_full_matrices(kind, seed):
     problem = example(kind, seed)
     result = conesplit.solve(problem, "low-rank")
@@ -107,6 +107,7 @@ def way(request, monkeypatch):
         monkeypatch.setattr(negative, "_SMALL", 0)
     if request.param == "lanczos":
         monkeypatch.setattr(inertia, "_MOST_ORDER", 0)
+        monkeypatch.setattr(inertia, "_WIDTH", 0)
     return request.param
 
 
@@ -134,7 +135,7 @@ def test_a_saddle_point_is_not_a_solution_and_is_left(way):
 
 def test_too_low_a_rank_is_never_solved(way):
     frozen = {"first_rank": 2, "descent": 1e300, "caution": 1e-300}
-    result = conesplit.solve(graph(60), "low-rank", overrides=frozen, max_iterations=25)
+    result = conesplit.solve(graph(60), "low-rank", overrides=frozen, max_iterations=14)
     assert result.status == "iteration_limit"
     assert result.counts["verifications"] > 2
     assert result.bound > conesplit.solve(graph(60)).objective

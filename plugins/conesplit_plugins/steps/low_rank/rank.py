@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
-from conesplit.plugin import Array, Context, State, needs, require
+from conesplit.plugin import Array, Context, State, memory_limit, needs, require
 from conesplit_plugins.steps.low_rank.factor import NEEDS, Factor
 from conesplit_plugins.steps.low_rank.lagrangian import Point
 from conesplit_plugins.steps.low_rank.spectrum import DEPENDENT
 
 # The lengths that are tried for new columns.
 _TRIALS = 8
+# An iteration holds about this many arrays of the size of the factor.
+_COPIES = 12
 
 
 @needs(NEEDS)
@@ -24,6 +26,7 @@ class AdaptRank:
     A column goes once its singular value is under `faint` times the largest, if S pushes it to
     zero. An eigenvector comes once its eigenvalue is below −`descent` × g (1 + g / `settled`),
     where g is ‖S F‖ / ‖F‖ in the program's units: far from a stationary point, S says little.
+    The rank does not grow beyond what fits in memory.
     """
 
     def __init__(
@@ -33,6 +36,8 @@ class AdaptRank:
         self._factor, self._counts = Factor.of(context), context.ledger.counts
         require(settled > 0, "adapt-rank: settled must be positive")
         self._faint, self._descent, self._settled = faint, descent, settled
+        order = self._factor.program.pattern.size + self._factor.program.rows.matrix.nnz // 4
+        self._most = memory_limit() // (_COPIES * 8 * order)
 
     def start(self, state: State) -> None:
         pass
@@ -42,6 +47,7 @@ class AdaptRank:
         doubt = 1 + point.stationarity / self._settled
         falling = factor.values < -self._descent * doubt * point.stationarity - DEPENDENT
         point = self._trimmed(point)
+        falling &= np.cumsum(falling) <= self._most - point.F.shape[1]
         if falling.any():
             point = _widened(point, factor.vectors[:, falling], factor.values[falling])
             factor.vectors = factor.vectors[:, ~falling]

@@ -50,7 +50,7 @@ class TrackSpectrum:
     def advance(self, state: State) -> None:
         factor, point = self._factor, self._factor.point
         U = orthonormal(np.hstack([point.program.manifold.normals, point.F]))
-        self._look(point, U, max(factor.products, _LEAST_DEGREE))
+        self._look(point, U, factor.products)
         if factor.dual_cone_gap <= factor.allowance and point.infeasibility <= factor.tol * len(U):
             # It takes about √(‖S‖/λ) products to tell apart eigenvalues that differ by λ.
             depth = factor.allowance / point.program.unit * point.program.scale.max() ** 2
@@ -59,7 +59,7 @@ class TrackSpectrum:
             self._look(point, U, int(min(degree, _MOST_DEGREE, len(U))))
 
     def _look(self, point: Point, U: Array, degree: int) -> None:
-        factor = self._factor
+        factor, degree = self._factor, max(degree, _LEAST_DEGREE)
         factor.values, factor.vectors = self._least_beyond(point, U, degree)
         factor.dual_cone_gap = self._caution * self._looseness * self._distance(point, U)
 

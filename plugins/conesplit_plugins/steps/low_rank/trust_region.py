@@ -33,7 +33,8 @@ class TrustRegion:
     """Minimises a quadratic model of the augmented Lagrangian in the factor, within a radius.
 
     Conjugate gradients reduce the model's gradient by the factor `forcing`, in at most
-    `inner_steps` steps, and in single precision unless `double_precision` is set. A solve with no
+    `inner_steps` steps, and in single precision unless `double_precision` is set. A step that
+    gains less than it promised gets `corrections` more from its end. A solve with no
     start begins at the rank `first_rank` and the penalty `first_penalty`.
     """
 
@@ -53,6 +54,7 @@ class TrustRegion:
         require(0 < forcing < 1, "trust-region: forcing must be in (0, 1)")
         self._context, self._factor = context, Factor.of(context)
         self._first, self._forcing, self._steps = (first_rank, first_penalty), forcing, inner_steps
+        require(corrections >= 0, "trust-region: corrections must not be negative")
         self._corrections = corrections
         self._dtype = np.float64 if double_precision else np.float32
 
