@@ -193,13 +193,17 @@ class Hermitian(PSD):
         """The packed position of the imaginary part of entry (i, j), for i < j."""
         return self.size * (self.size + 1) // 2 + self.index(i, j) - np.minimum(i, j) - 1
 
+    @cached_property
+    def _above(self) -> tuple[Array, ...]:
+        return np.triu_indices(self.size, 1)
+
     def pack(self, point: Array) -> Array:
-        i, j = np.triu_indices(self.size, 1)
+        i, j = self._above
         return np.concatenate([PSD.pack(self, point.real), ROOT2 * point.imag[..., i, j]], axis=-1)
 
     def unpack(self, x: Array) -> Array:
-        i, j = np.triu_indices(self.size, 1)
-        real, imaginary = np.split(x, [self.weights.size], axis=-1)
+        (i, j), size = self._above, self.weights.size
+        real, imaginary = x[..., :size], x[..., size:]
         point = PSD.unpack(self, real).astype(complex)
         point.imag[..., i, j] = imaginary / ROOT2
         point.imag[..., j, i] = -imaginary / ROOT2
