@@ -23,6 +23,8 @@ _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
 _DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
 _PANEL, _FLOOR = 64, 1e-100
+# A hub is at least this many times as long as the usual column.
+_HUB_LENGTH = 10
 # From this many rows on a factorisation may take over a second, and so must heed the limits.
 _LONG = 5000
 # Pivoting is worth avoiding from this many rows on, and a solve this backward error is stable.
@@ -152,8 +154,12 @@ def is_hub(counts: Array, size: int) -> Array:
 
 
 def _hubs_last(K: sparse.csc_array) -> Solve:
-    """Minimum degree takes quadratic time over a long column, so those are eliminated densely."""
-    hubs = is_hub(np.diff(K.indptr), K.shape[0])
+    """Minimum degree takes quadratic time over a long column, so those are eliminated densely.
+
+    Where the usual column is long too, it is because of large cliques, which take no such time.
+    """
+    counts = np.diff(K.indptr)
+    hubs = is_hub(counts, K.shape[0]) & (counts > _HUB_LENGTH * np.median(counts))
     inner = K[:, ~hubs][~hubs] if hubs.any() else K
     factor = splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     if not hubs.any():
