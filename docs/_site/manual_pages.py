@@ -120,6 +120,7 @@ def navigation(name: str, text: str) -> Iterator[str]:
 def link_names(app: Sphinx, tree: nodes.document) -> None:
     """Plain words such as `read` and `block` are left alone, since they often mean other things."""
     homes = {p.name: p.home for p in public_names() if not re.fullmatch("[a-z]+", p.name)}
+    del homes["LinearOperator"]  # the manual mostly means SciPy's
     homes |= {f"{p.module}.{p.name}": p.home for p in public_names()}
     for code in list(tree.findall(nodes.literal)):
         target = homes.get(code.astext().partition("(")[0])

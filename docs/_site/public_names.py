@@ -102,7 +102,8 @@ def _comment(module: str, node: ast.stmt) -> str:
 def _signature(node: ast.FunctionDef, *, returns: bool = True) -> str:
     parameters = ast.unparse(node.args).split(", ")
     shown = ", ".join(parameters[parameters[0] in ("self", "cls") :])
-    return f"({shown})" + (f" -> {ast.unparse(node.returns)}" if returns and node.returns else "")
+    result = ast.unparse(node.returns).strip("'") if returns and node.returns else ""
+    return f"({shown}) -> {result}" if result else f"({shown})"
 
 
 def _bodies(cls: type) -> Iterator[tuple[str, ast.stmt]]:
@@ -149,6 +150,6 @@ def _members(cls: type) -> Iterator[Definition]:
             namesakes = (n for _, n in _bodies(cls) if _name(n) == name and type(n) is type(node))
             doc = next(filter(None, map(ast.get_docstring, namesakes)), "")
             if any("property" in ast.unparse(mark) for mark in node.decorator_list):
-                yield Definition("property", name, f": {ast.unparse(node.returns)}", doc)
+                yield Definition("property", name, ": " + ast.unparse(node.returns).strip("'"), doc)
             else:
                 yield Definition("method", name, _signature(node), doc)

@@ -62,7 +62,7 @@ def explanation(
     elif standard.gap_excess(residuals) > 1:
         findings.append(f"the gap is {residuals.gap:.1e}, and gap_tol is {standard.gap_tol:g}")
     else:
-        findings.append("η is met, but it hides a part that is small beside the rest")
+        findings.append("η is met, but it hides an error in a part that is small beside the rest")
     if examined := math.isfinite(residuals.eta) and not standard.eta_alone:
         flaws = judge.flaws(answer.point, residuals, standard.tol, standard.gap_tol)
         found = sorted((flaw for flaw in flaws if flaw.excess > 1), reverse=True)

@@ -13,7 +13,7 @@ from conesplit.support.errors import require
 
 @attrs.frozen
 class Progress:
-    """One look at a run. `eta` is estimated on the user's data, without eigenvalues."""
+    """One check of convergence. `eta` is estimated on the user's data, without eigenvalues."""
 
     iteration: int
     seconds: float

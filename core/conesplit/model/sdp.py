@@ -45,8 +45,10 @@ def sdp(
 
     and X in the set `within`, which is anything with `project` and `support_function`.
 
-    X is one PSD matrix, Hermitian if the data are complex. With `cones` it has a block for each,
-    and C, G, each A[i] and each bound is a list with an item a block (None for zero or no bound).
+    X is one PSD matrix, which is Hermitian if the data are complex. With `cones`, X has one block
+    for each cone. C, G, each A[i] and each bound are then lists with one item for each block, in
+    which None stands for zero or for no bound.
+
     A and A_ineq may also be sparse matrices whose rows are the blocks flattened side by side, or
     operators that act as those do. Q is a matrix or an operator on the flattened X, and is positive
     semidefinite, or negative semidefinite to `maximise`.

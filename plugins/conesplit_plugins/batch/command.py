@@ -28,7 +28,11 @@ class Batch:
     def configure(self, parser: ArgumentParser) -> None:
         parser.add_argument("jobs", type=Path, metavar="JOBS.csv", help="the list of jobs")
         parser.add_argument(
-            "--out", type=Path, required=True, metavar="RESULTS.jsonl", help="one JSON line a job"
+            "--out",
+            type=Path,
+            required=True,
+            metavar="RESULTS.jsonl",
+            help="the results file, which gets one line of JSON for each job",
         )
         parser.add_argument(
             "--workers", type=int, metavar="N", help="jobs at a time (default: one for each core)"

@@ -37,20 +37,31 @@ class Bench:
         def add(flag: str, metavar: str, explanation: str, **more: Any) -> None:
             parser.add_argument(flag, metavar=metavar, help=explanation, **more)
 
-        add("suite", "SUITE.csv", "as for batch (default: generated instances)", nargs="?")
-        add("--out", "FOLDER", "for the results (default bench)", type=Path, default="bench")
-        add("--method", "NAME|SPEC.toml", "may be repeated (default auto)", action="append")
+        add("suite", "SUITE.csv", "a list of jobs (default: generated instances)", nargs="?")
+        add("--out", "FOLDER", "where results go (default bench)", type=Path, default="bench")
+        add(
+            "--method",
+            "NAME|SPEC.toml",
+            "a method to time; may be repeated (default auto)",
+            action="append",
+        )
         peers = (
-            f"{', '.join(PEERS)}, none, or best for the one in each instance's column best_peer; "
-            "may be repeated (default: all that are installed)"
+            f"a solver to compare with: {', '.join(PEERS)}, none, or best for the one in each "
+            "instance's column best_peer; may be repeated (default: all that are installed)"
         )
         add("--peer", "NAME", peers, action="append", type=str.lower, choices=(*PEERS, *_ALONE))
         own = "let each peer stop by its own rule at the tolerance, in a single run"
         parser.add_argument("--own-rule", action="store_true", help=own)
         add("--tol", "TOL", "the tolerance on eta (default 1e-06)", type=float, default=1e-6)
-        add("--time-limit", "SECONDS", "for each run (default 120)", type=float, default=120.0)
-        add("--threads", "N", "for every solver (default 1)", type=int, default=1)
-        memory = "a run's address space (default: three quarters of the memory)"
+        add(
+            "--time-limit",
+            "SECONDS",
+            "the limit for each run (default 120)",
+            type=float,
+            default=120.0,
+        )
+        add("--threads", "N", "the threads of each solver (default 1)", type=int, default=1)
+        memory = "the limit on a run's address space (default: three quarters of the memory)"
         add("--memory-limit", "GIB", memory, type=float)
         add("--published", "COUNTS.csv", "published counts, a row for each instance", type=Path)
         parser.add_argument(

@@ -13,11 +13,11 @@ CONCLUSIVE = ("solved", "infeasible", "unbounded")
 
 _DEFAULT = Settings()
 SETTINGS = {
-    "tol": (float, "TOL", f"the tolerance on eta (default {_DEFAULT.tol:g})"),
+    "tol": (float, "TOL", f"the tolerance on eta, the KKT residual (default {_DEFAULT.tol:g})"),
     "gap_tol": (float, "G", "the tolerance on the relative gap (default 100 times TOL)"),
     "max_iterations": (int, "N", f"stop after N iterations (default {_DEFAULT.max_iterations})"),
     "time_limit": (float, "SECONDS", "stop after this long, with the best point so far"),
-    "threads": (int, "N", "the BLAS threads of a solve"),
+    "threads": (int, "N", "the number of BLAS threads for a solve"),
     "search": (float, "SHARE", f"the share of work for local search (default {_DEFAULT.search})"),
 }
 

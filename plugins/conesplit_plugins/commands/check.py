@@ -8,7 +8,7 @@ from conesplit.plugin import installed, parse_assignments, require
 
 
 class Check:
-    """Hold registered components to the laws of their protocols."""
+    """Test registered components for the properties that their kind must have."""
 
     def configure(self, parser: ArgumentParser) -> None:
         add = parser.add_argument
@@ -16,7 +16,7 @@ class Check:
         add("names", nargs="*", metavar="NAME", help=explanation)
         explanation = "an option of the component; may be repeated"
         add("--param", action="append", default=[], metavar="KEY=VALUE", help=explanation)
-        explanation = "the inputs tried of each kind (default %(default)s)"
+        explanation = "how many inputs of each kind to try (default %(default)s)"
         add("--examples", type=int, default=3, metavar="N", help=explanation)
 
     def run(self, arguments: Namespace) -> int:

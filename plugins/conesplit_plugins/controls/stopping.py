@@ -16,13 +16,16 @@ _FROZEN = 25
 
 
 class Stop:
-    """Looks at the estimated residuals, and has the driver verify them when they promise success.
+    """Checks convergence on estimated residuals, and has the driver verify a point that passes.
 
-    Looks come at most `every` iterations apart, or `spacing` times the phase's age if that is
-    more, and sooner when the rate so far predicts the end. The estimate bounds X's distance from
-    the cone; `optimism` is the share of that bound expected, until a verification has measured it.
-    The gap must come within `gap_share` of its tolerance, for methods that gain digits cheaply;
-    or within the root of that share, once it stops halving.
+    Checks are at most `every` iterations apart, or `spacing` times the iterations of the phase so
+    far if that is more. They come sooner when the rate of progress predicts the end.
+
+    The estimate has only an upper bound on X's distance from the cone. `optimism` is the share of
+    that bound which the distance is taken to be, until a verification has measured it.
+
+    A method that gains digits cheaply can ask for a smaller gap: `gap_share` times its tolerance,
+    or the square root of that share once the gap stops halving.
     """
 
     def __init__(

@@ -19,7 +19,8 @@ class Convert:
         add = parser.add_argument
         add("file", type=Path, metavar="FILE", help="a general problem, or an instance of a class")
         # With nargs="?", argparse would not look for it after an option.
-        add("target", type=Path, metavar="OUT", help="a .dat-s or .cbf, or .gz").required = False
+        target = "the file to write: .dat-s or .cbf, with .gz to compress it"
+        add("target", type=Path, metavar="OUT", help=target).required = False
         add("--out", type=Path, metavar="OUT", help="the same as the second argument")
         add("--problem", metavar="NAME", help="the problem class of FILE")
         explanation = "an option of the problem class or format; may be repeated"
