@@ -32,20 +32,21 @@ class Factor:
 
     `point` is the current one. `values` and `vectors` are the least Ritz pairs of the program's S
     beyond the factor's range, and `dual_cone_gap` estimates ‖S₋‖ in the problem's units.
-    `products` counts the products with the Hessian in the latest step, and `interior` says
-    whether that step was taken and ended inside the trust region.
+    `products` counts the products with the Hessian in the latest step, and `left` is what
+    the next step may still gain: nothing, if the latest one ended inside the trust region.
     """
 
     size = 0
 
     def __init__(self, context: Context) -> None:
         self.problem, self.tol = context.problem, context.settings.tol
+        self.gap_tol = context.settings.allowed_gap
         self.covers = tuple(self.problem.constraints)
         self.program = program_of(context)
         self._lagrangian = Lagrangian(self.program)
         self.start: Iterate | None = None
         self.point: Point
-        self.dual_cone_gap, self.products, self.interior = 0.0, 0, False
+        self.dual_cone_gap, self.products, self.left = 0.0, 0, math.inf
 
     @classmethod
     def of(cls, context: Context) -> "Factor":
@@ -90,7 +91,8 @@ class Factor:
             y *= program.lengths / program.unit
         self.point = Point(self._lagrangian, program.manifold.retracted(F), y, sigma)
         self.values, self.vectors = np.zeros(0), np.zeros((order, 0))
-        self.dual_cone_gap = program.unit * self.point.stationarity / program.scale.max() ** 2
+        typical = program.unit * self.point.stationarity / program.scale.max() ** 2
+        self.dual_cone_gap = typical * math.sqrt(order)
 
     def store(self, w: Array, point: Iterate) -> None:
         problem, program, own = self.problem, self.program, self.point

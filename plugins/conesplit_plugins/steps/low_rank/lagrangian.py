@@ -49,7 +49,8 @@ class Point:
         shifted = np.bincount(lagrangian.row, terms, y.size) - y / sigma
         self.next_y = sigma * (program.limits.project(shifted) - shifted)
         self._CF = lagrangian.cost @ F
-        self.value = float(np.vdot(F, self._CF) + self.next_y @ self.next_y / (2 * sigma))
+        self.cost = float(np.vdot(F, self._CF))
+        self.value = self.cost + float(self.next_y @ self.next_y) / (2 * sigma)
 
     def moved(self, F: Array) -> "Point":
         """The point at the retraction of F."""

@@ -11,11 +11,12 @@ from conesplit_plugins.steps.low_rank.lagrangian import Point
 class FactorMultiplier:
     """y ← y⁺, once the factor minimises the augmented Lagrangian closely enough.
 
-    That is when the latest step stayed inside the trust region, and ‖S F‖ / ‖F‖ and −λmin(S) are
-    within `inexactness` times the change in y, as a root mean square over the factor's rows. The
-    penalty is multiplied by `stiffening` if the infeasibility has not fallen to `contraction` times
-    what it was, and this took at most `quick` iterations. It is divided by as much whenever
-    `tedious` iterations pass without an update.
+    That is when ‖S F‖ / ‖F‖ and −λmin(S) are within `inexactness` times the change in y, as a root
+    mean square over the factor's rows; and what the trust region may have left is within that share
+    of what the update gains (Rockafellar's criterion B). The penalty is multiplied by `stiffening`
+    if the infeasibility has not fallen to `contraction` times what it was, and this took at most
+    `quick` iterations. It is divided by as much whenever `tedious` iterations pass without an
+    update.
     """
 
     def __init__(
@@ -44,7 +45,8 @@ class FactorMultiplier:
             return
         self._age += 1
         error = max(point.stationarity, -factor.values.min(initial=0.0))
-        if factor.interior and error <= self._inexactness * change:
+        gained = point.sigma * point.infeasibility**2 / 2
+        if factor.left <= self._inexactness * gained and error <= self._inexactness * change:
             slow = point.infeasibility > self._contraction * self._before
             sigma = point.sigma * (self._stiffening if slow and self._age <= self._quick else 1.0)
             factor.point = Point(point.lagrangian, point.F, point.next_y, sigma)

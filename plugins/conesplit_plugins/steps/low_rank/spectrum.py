@@ -14,6 +14,8 @@ _MAGNIFICATION = 6.0
 _LEAST_DEGREE, _MOST_DEGREE = 10, 1000
 # With more entries in its factor, S is bounded by Lanczos, which asks this many times more of it.
 _MOST_FILL, _LANCZOS_LOOSENESS = 2e7, 3.0
+# The hidden gap asks at most this many times more of S than η does.
+_MOST_STRICTNESS = 100
 # Directions with less than this share of a Gram matrix are rounding error.
 DEPENDENT = 1e-13
 
@@ -26,6 +28,7 @@ class TrackSpectrum:
     many products with S as the trust region has just taken. A verification that fails costs several
     iterations. So the estimate is raised by the factor `caution`, and one that would pass is
     checked by `scrutiny` times the products that an eigenvalue of the allowed size needs to show.
+    Nor is a point offered while −λmin(S) tr X is above the share `hidden_gap` of the allowed gap.
     """
 
     def __init__(
@@ -36,13 +39,15 @@ class TrackSpectrum:
         spare_share: float = 0.25,
         caution: float = 1.3,
         scrutiny: float = 3.0,
+        hidden_gap: float = 0.1,
     ) -> None:
         require(spare > 0 <= spare_share, "track-spectrum: need spare > 0 and spare_share ≥ 0")
         require(caution > 0 <= scrutiny, "track-spectrum: need caution > 0 and scrutiny ≥ 0")
         self._factor = Factor.of(context)
         self._spare, self._share = spare, spare_share
         self._looseness = _LANCZOS_LOOSENESS if _fills(self._factor) else 1.0
-        self._caution, self._scrutiny = caution, scrutiny
+        require(hidden_gap > 0, "track-spectrum: hidden_gap must be positive")
+        self._caution, self._scrutiny, self._hidden_gap = caution, scrutiny, hidden_gap
 
     def start(self, state: State) -> None:
         self._generator = np.random.default_rng(1)
@@ -61,7 +66,14 @@ class TrackSpectrum:
     def _look(self, point: Point, U: Array, degree: int) -> None:
         factor, degree = self._factor, max(degree, _LEAST_DEGREE)
         factor.values, factor.vectors = self._least_beyond(point, U, degree)
-        factor.dual_cone_gap = self._caution * self._looseness * self._distance(point, U)
+        depth, count = self._depth(point, U)
+        # S is bounded as if each negative eigenvalue were the least.
+        gap = self._caution * self._looseness * depth * math.sqrt(count)
+        # The objectives agree by construction, while the optimum may be depth × tr X away.
+        trace = float(np.sum((point.program.scale[:, None] * point.F) ** 2))
+        value = abs(factor.problem.reported(point.program.unit * point.cost))
+        excess = depth * trace / (self._hidden_gap * factor.gap_tol * (1 + 2 * value))
+        factor.dual_cone_gap = max(gap, min(excess * factor.allowance, _MOST_STRICTNESS * gap))
 
     def _least_beyond(self, point: Point, U: Array, degree: int) -> tuple[Array, Array]:
         """Ritz pairs of S on the complement of U, from the last ones."""
@@ -77,15 +89,15 @@ class TrackSpectrum:
         values, Q = np.linalg.eigh(W.T @ (point.S @ W))
         return values, W @ Q
 
-    def _distance(self, point: Point, U: Array) -> float:
-        """‖S₋‖ if each negative Ritz value were the least, which is how it will be bounded."""
+    def _depth(self, point: Point, U: Array) -> tuple[float, int]:
+        """Minus the least Ritz value of the problem's S, and how many of them are negative."""
         scale, V = point.program.scale[:, None], np.hstack([U, self._factor.vectors])
         if point.program.faces.size:
             V = V - (N := orthonormal(point.program.manifold.normals)) @ (N.T @ V)
             V = V @ np.linalg.eigh(V.T @ V)[1][:, N.shape[1] :]
         V = orthonormal(scale * V) / scale if np.ptp(scale) else V / scale[0]
         values = np.linalg.eigvalsh(V.T @ (point.S @ V))
-        return -point.program.unit * values.min(initial=0.0) * math.sqrt((values < 0).sum())
+        return -point.program.unit * values.min(initial=0.0), int((values < 0).sum())
 
 
 def _fills(factor: Factor) -> bool:

@@ -66,7 +66,7 @@ class TrustRegion:
     def advance(self, state: State) -> None:
         factor, point = self._factor, self._factor.point
         if point.stationarity <= _ROUNDING * point.weights.mean():
-            factor.products, factor.interior = 0, True
+            factor.products, factor.left = 0, 0.0
             return
         if point is not self._left:  # another step has changed the function
             self._radius = max(
@@ -86,8 +86,8 @@ class TrustRegion:
             ratio = (point.value - trial.value) / proposal.gain
         else:  # the value can no longer tell, but the gradient can
             ratio = float(trial.stationarity < point.stationarity)
-        lost = proposal.gain <= noise
-        factor.interior = lost or (ratio > _ACCEPT and proposal.length < _EDGE * self._radius)
+        inside = ratio > _ACCEPT and proposal.length < _EDGE * self._radius
+        factor.left = 0.0 if inside or proposal.gain <= noise else proposal.gain
         if not ratio >= _SHRINK:
             self._radius = proposal.length / 4
         elif ratio > _GROW:
