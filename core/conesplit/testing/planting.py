@@ -167,6 +167,14 @@ def _no_interior(rng: Generator) -> Planted:
     return _plant(rng, [cone], A, v=cone.pack(M))
 
 
+def _mirrored(rng: Generator) -> Planted:
+    """Reversing the order of the rows and columns of X changes nothing."""
+    cone = PSD(8)
+    M = cone.unpack(rng.standard_normal((4, cone.dimension)))
+    v, *rows = cone.pack(M + M[:, ::-1, ::-1])
+    return _plant(rng, [cone], np.array(rows), v=v)
+
+
 def _banded(rng: Generator) -> Planted:
     """A tridiagonal cost and a fixed diagonal, where the solution is full."""
     cone = PSD(n := _order(rng))
@@ -248,6 +256,7 @@ OPTIONAL_PLANTERS: dict[str, Callable[[Generator], Planted]] = {
     "set and bounds": lambda rng: _within(rng, box=True),
     "no interior": _no_interior,
     "banded": _banded,
+    "mirrored": _mirrored,
     "matrix-free": _matrix_free,
     "quadratic": lambda rng: _quadratic(rng, _plant(rng, _mixed(rng), 3, inequalities=3, box=True)),
     "matrix-free quadratic": lambda rng: _quadratic(rng, _badly_scaled(rng), entries=False),

@@ -67,6 +67,9 @@ def symmetry(
     return Symmetry(context, [*before, *simplified(inner, averaging, rng)])
 
 
+vars(symmetry).update(trial_options={"least_entries": 0})
+
+
 def _classes_in(space: Space, partition: Partition) -> int:
     """The number of classes in the real PSD blocks."""
     first = np.zeros(space.dimension, dtype=bool)
