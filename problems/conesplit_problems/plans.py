@@ -9,7 +9,7 @@ from conesplit_problems.effort import CALL, PASS
 from conesplit_problems.rounding import seeded
 
 # The first and last temperature, in units of what a vertex would pay for its second choice.
-_HOT, _COLD = 1.0, 0.08
+_HOT, _COLD = 0.6, 0.02
 # Two moves wait for each other if their edge weighs more than this share of the temperature.
 _COUPLED = 0.5
 # A cooling needs at least this many sweeps to gain anything, and ends with some at zero.
