@@ -65,6 +65,8 @@ def test_a_face_with_no_interior_gets_multipliers_for_the_whole_cone(factor, aga
     assert_nearest(problem, result)
     assert result.phase == "nearest-off-face"
     assert any("smaller multipliers" in note for _, note in result.notes) == again
+    e = problem.structure.face.exposing
+    assert (abs(result.y @ e) / (e @ e) * norm(problem.A.T @ e) < 500 * norm(problem.G)) == again
 
 
 def test_newton_is_not_returned_to_once_it_has_done_no_better(monkeypatch):
@@ -87,6 +89,7 @@ def test_a_curved_turn_ends_where_turns_in_its_two_blocks_do(seed, q, sigma):
     T = state.T.copy()
     assert pytest.approx(problem.space.project(-sigma * C) / (1 + sigma * q)) == T
     state.refresh()
+    assert pytest.approx(T, abs=1e-9) == state.T
     for name in "cone", "quadratic":
         state.minimise(name)
         assert pytest.approx(T, abs=1e-9) == state.T
