@@ -28,6 +28,8 @@ _LEAST_WORK, _COMPLEX_WEIGHT, _ROW_WEIGHT = 170**3, 4, 1 / 200
 # The cliques are sought only if each index adds fewer entries to the pattern than the first of
 # these, and the second times the order.
 _MOST_FILL, _MOST_FILL_SHARE = 100, 0.1
+# Up to this order it is quicker to find the cliques than to predict that.
+_PREDICTED_ORDER = 500
 # A block stays whole unless its merged cliques are predicted to take under this share of the work.
 _MOST_SHARE = 0.75
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise. It
@@ -104,7 +106,8 @@ def _cliques(pattern: Pattern, rows: Sparse, priced: bool, merging: bool) -> lis
     """The cliques of one block; or just one, where it is plain that more would not pay."""
     n, graph = pattern.cone.size, pattern.graph
     most = graph.nnz + n * min(_MOST_FILL, _MOST_FILL_SHARE * n)
-    if priced and predict_fill(graph, lambda entries: entries > most).entries > 2 * most:
+    large = priced and n > _PREDICTED_ORDER
+    if large and predict_fill(graph, lambda entries: entries > most).entries > 2 * most:
         return [np.arange(n)]
     tree = clique_tree(graph)
     if not merging:
