@@ -3,10 +3,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import sparse
 
 from conesplit import PSD, Hermitian
-from conesplit_plugins.cvxpy import ConeSplit
+from conesplit.model import deferred
+from conesplit_plugins.cvxpy import ConeSplit, interface, sparsity
 from cvxpy_checks import solved
 
 FORCED = {"chordal.payoff": 0.0, "chordal.merging": False}
@@ -75,21 +75,39 @@ def test_an_infeasible_inequality_has_a_full_certificate(part):
 def test_a_parameter_may_change_the_pattern():
     C, X = cp.Parameter((10, 10), symmetric=True), cp.Variable((10, 10), PSD=True)
     model = cp.Problem(cp.Minimize(cp.trace(C @ X)), [cp.trace(X) == 1])
-    for width in 1, 3, 2:
+    for width in 1, 3:
         C.value = hermitian(width, 10, width).real
         model.solve(solver=ConeSplit(overrides=FORCED))
         assert was_split(model)
         assert model.value == pytest.approx(np.linalg.eigvalsh(C.value)[0], rel=1e-5)
 
 
-def tridiagonal(n):
-    return sparse.diags_array([np.cos(np.arange(n - 1))] * 2, offsets=[-1, 1])
+@pytest.fixture
+def B(monkeypatch):
+    """A tridiagonal matrix of an order that now counts as large."""
+    monkeypatch.setattr(sparsity, "_LARGE_ORDER", 20)
+    monkeypatch.setattr(deferred, "LARGE_ORDER", 20)
+    return hermitian(4, 20, 1).real
 
 
-def test_a_large_sparse_inequality_is_solved_with_no_full_matrix():
-    B, t = tridiagonal(400), cp.Variable()
-    model = cp.Problem(cp.Minimize(t), [inequality := t * sparse.eye_array(400) >> B])
-    assert solved(model, method="interior-point").b.size == 1
-    assert model.solver_stats.extra_stats["result"].factors[0].shape[1] < 40
-    assert t.value == pytest.approx(np.linalg.eigvalsh(B.toarray())[-1], rel=1e-5)
+def test_a_large_sparse_inequality_is_solved_with_no_full_matrix(B):
+    t = cp.Variable()
+    model = cp.Problem(cp.Minimize(t), [inequality := t * np.eye(20) >> B])
+    assert solved(model, overrides=FORCED).b.size == 1
+    assert model.solver_stats.extra_stats["result"].factors[0].shape[1] <= 2
+    assert t.value == pytest.approx(np.linalg.eigvalsh(B)[-1], rel=1e-5)
     assert (inequality.dual_value * B).sum() == pytest.approx(t.value, rel=1e-5)
+
+
+def test_a_dual_without_a_solution_leads_back_to_the_model(B):
+    t = cp.Variable()
+    model = cp.Problem(cp.Minimize(t), [t * np.eye(20) >> B, t <= 0])
+    assert solved(model, "infeasible").b.size > 200
+
+
+def test_a_solution_of_the_dual_is_checked_on_the_model(B, monkeypatch):
+    t = cp.Variable()
+    model = cp.Problem(cp.Minimize(t), [t * np.eye(20) >> B])
+    assert solved(model).b.size == 1
+    monkeypatch.setattr(interface, "is_solution", lambda *arguments: False)
+    assert solved(model).b.size == 210

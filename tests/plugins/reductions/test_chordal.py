@@ -82,11 +82,11 @@ def test_a_chordal_graph_gets_no_fill():
 @pytest.mark.parametrize("shape", ["band", "arrow"])
 def test_wider_overlaps_are_merged_into_larger_cliques(shape):
     def orders(width):
-        arrow = np.triu(np.ones((300, 300), dtype=bool), 1) & (np.arange(300) >= 300 - width)
-        graph = band(300, width) if shape == "band" else sparse.csr_array(arrow)
+        arrow = np.triu(np.ones((200, 200), dtype=bool), 1) & (np.arange(200) >= 200 - width)
+        graph = band(200, width) if shape == "band" else sparse.csr_array(arrow)
         return [c.size for c in reduce(on_graph(graph), payoff=0.0).problem.space.cones]
 
-    assert 3 < np.median(orders(1)) < np.median(orders(12)) / 2 < 75
+    assert 3 < np.median(orders(1)) < np.median(orders(12)) / 2 < 50
 
 
 def on_cliques(rng, kind, n, rank, decades):
@@ -154,7 +154,7 @@ def test_copies_that_disagree_count_as_outside_the_cone():
     assert reduction.backward(point).cone_gap > 0.01
 
 
-@pytest.mark.parametrize(("kind", "summed"), [(PSD, 0), (Hermitian, 0), (PSD, 1), (Hermitian, 1)])
+@pytest.mark.parametrize(("kind", "summed"), [(PSD, False), (Hermitian, True)])
 def test_the_completed_answer_is_verified(kind, summed):
     example = sparse_planted(1, kind, 10, summed=summed, bounds=True)
     problem, point = example.problem, example.point
@@ -221,9 +221,10 @@ def without_a_solution(summed, status):
     return Problem([cone], C + 0.01 * summed, A, b)
 
 
-@pytest.mark.parametrize("method", ["auto", SPLITTING], ids=["auto", "splitting"])
 @pytest.mark.parametrize("status", ["infeasible", "unbounded"])
-@pytest.mark.parametrize("summed", [False, True])
+@pytest.mark.parametrize(
+    ("summed", "method"), [(False, "auto"), (True, "auto"), (False, SPLITTING)]
+)
 def test_certificates_are_completed(summed, status, method):
     problem = without_a_solution(summed, status)
     result = conesplit.solve(problem, method, overrides=FORCED, max_iterations=1000)

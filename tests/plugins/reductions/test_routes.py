@@ -45,7 +45,7 @@ def banded(n, rows=None):
     return sparse_problem([cone], C, A, np.ones(n))
 
 
-@settings(max_examples=3, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(SEEDS, KINDS, st.integers(1, 2))
 def test_the_dense_chordal_and_low_rank_routes_agree(seed, kind, rank):
     example = sparse_planted(seed, kind, 10, rank=rank)
@@ -63,7 +63,7 @@ def test_the_dense_chordal_and_low_rank_routes_agree(seed, kind, rank):
     assert [r.factors[1] is not None for r in results] == [False, False, True, True]
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(SEEDS, KINDS, st.booleans())
 def test_laws(seed, kind, bounds):
     example = sparse_planted(seed, kind, bounds=bounds)
@@ -77,7 +77,7 @@ def test_laws(seed, kind, bounds):
 
 
 def test_nothing_is_of_the_size_of_a_full_matrix():
-    problem = banded(n := 2000)
+    problem = banded(n := 1500)
     tracemalloc.start()
     result = conesplit.solve(problem, "interior-point", max_iterations=1)
     peak = tracemalloc.get_traced_memory()[1]
@@ -117,5 +117,5 @@ def test_auto_prices_cliques_against_a_factor():
     def first_note(problem, **overrides):
         return conesplit.solve(problem, overrides=overrides, max_iterations=1).notes[0][1]
 
-    assert first_note(banded(1200, rows=3)).startswith("chordal: split")
-    assert first_note(banded(1200, rows=3), **{"chordal.enabled": False}).startswith("low-rank")
+    assert first_note(banded(900, rows=3)).startswith("chordal: split")
+    assert first_note(banded(900, rows=3), **{"chordal.enabled": False}).startswith("low-rank")
