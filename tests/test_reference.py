@@ -36,7 +36,7 @@ def test_every_component_has_a_docstring():
 
 
 def test_the_reference_has_every_option_with_its_default():
-    page = importlib.import_module("reference").reference_pages()["kind-step"]
+    page = importlib.import_module("reference_text").reference_pages()["kind-step"]
     for step in conesplit.Registry().components("step"):
         section = page.partition(f"\n{step.name}\n---")[2].partition("\n---")[0]
         assert [key for key in step.options if f"* - ``{key}``" not in section] == []
@@ -54,5 +54,5 @@ def test_the_reference_has_every_option_with_its_default():
 )
 def test_a_formula_comes_out_as_it_is_written(text):
     docutils = pytest.importorskip("docutils.core")
-    tree = docutils.publish_doctree(importlib.import_module("reference").prose(text))
+    tree = docutils.publish_doctree(importlib.import_module("reference_text").prose(text))
     assert tree.astext() == " ".join(text.replace("`", "").split())

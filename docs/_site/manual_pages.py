@@ -14,11 +14,10 @@ from pathlib import Path
 
 from docutils import nodes
 from public_names import public_names
+from reference_text import reference_pages
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
-
-from reference import reference_pages
 
 DOCS = Path(__file__).resolve().parents[1]
 ROOT, GENERATED = DOCS.parent, DOCS / "generated"
