@@ -6,7 +6,7 @@ import pytest
 
 from conesplit import PSD, Hermitian
 from conesplit.model import deferred
-from conesplit_plugins.cvxpy import ConeSplit, solving, sparsity
+from conesplit_plugins.cvxpy import ConeSplit, interface, sparsity
 from cvxpy_checks import solved
 
 FORCED = {"chordal.payoff": 0.0, "chordal.merging": False}
@@ -109,5 +109,5 @@ def test_a_solution_of_the_dual_is_checked_on_the_model(B, monkeypatch):
     t = cp.Variable()
     model = cp.Problem(cp.Minimize(t), [t * np.eye(20) >> B])
     assert solved(model).b.size == 1
-    monkeypatch.setattr(solving, "is_solution", lambda *arguments: False)
+    monkeypatch.setattr(interface, "is_solution", lambda *arguments: False)
     assert solved(model).b.size == 210
