@@ -2,12 +2,13 @@
 
 from conesplit.plugin import Factories, hookimpl
 from conesplit_plugins.controls.anderson import Anderson
+from conesplit_plugins.controls.forecast import Forecast
 from conesplit_plugins.controls.hand_over import HandOver
 from conesplit_plugins.controls.off_face import OffFace
 from conesplit_plugins.controls.penalty import BalancePenalty, GrowPenalty
 from conesplit_plugins.controls.rays import Certificates
 from conesplit_plugins.controls.stopping import Limits, Stall, Stop
-from conesplit_plugins.controls.switch import Forecast, Switch
+from conesplit_plugins.controls.switch import Switch
 from conesplit_plugins.controls.theta import BalanceTheta, InitialTheta
 from conesplit_plugins.controls.threads import Threads
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from conesplit import PSD, Free, Problem
 from conesplit.plugin import Context, Entry, is_standard
-from conesplit_plugins.controls.switch import Forecast
+from conesplit_plugins.controls.forecast import Forecast
 from conesplit_plugins.interior.cost import (
     CALL_FLOPS,
     Cost,

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from conesplit import Operator
 from conesplit.plugin import Array, Inverse, Sparse
 from conesplit_plugins.projectors.jacobians import Outline
 
@@ -28,11 +27,6 @@ class Outlined:
         self._squares = self._A.multiply(self._A).tocsr()
         self._lengths = np.maximum(self._squares.sum(axis=1), np.finfo(float).tiny)
 
-    @classmethod
-    def of(cls, A: Operator) -> "Outlined | None":
-        """None for rows that have no matrix."""
-        return None if A.matrix is None else cls(A.matrix)
-
     def inverse(
         self, outline: Callable[[Array, int], Outline], rank: int, e: Array, gram_solve: Inverse
     ) -> Inverse:
@@ -53,11 +47,12 @@ class Outlined:
 
 
 class Recycling:
-    """Corrects a preconditioner by what the last CG run learnt (after Morales and Nocedal, 2000).
+    """Corrects a preconditioner by what the last CG run learnt, as limited-memory BFGS would.
 
-    That run is cut into at most `size` stretches of equal length. Their sums s are conjugate, their
-    images H s come free, and they lie mostly along the small eigenvalues that slow CG down. The
-    corrected preconditioner takes each H s to s. It is positive definite however H has changed.
+    That run is cut into at most `size` stretches of equal length, but two at least. Their sums s
+    are conjugate, their images H s come free, and they lie mostly along the small eigenvalues that
+    slow CG down. The corrected preconditioner takes each H s to s. It is positive definite however
+    H has changed.
     """
 
     def __init__(self, size: int) -> None:

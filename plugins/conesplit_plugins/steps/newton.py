@@ -18,13 +18,12 @@ from conesplit.plugin import (
     State,
     norm,
     require,
-    simplified,
-    vstack,
 )
 from conesplit_plugins.solvers.iterative import conjugate_gradient
-from conesplit_plugins.solvers.preconditioners import Outlined, Recycling
+from conesplit_plugins.solvers.preconditioners import Recycling
 from conesplit_plugins.steps.bounds import Bounds, Copy
 from conesplit_plugins.steps.effort import CG_STEP, inner_effort
+from conesplit_plugins.steps.newton_rows import StackedRows
 
 
 @attrs.frozen(eq=False)
@@ -108,10 +107,10 @@ class Newton:
         require(backtrack is None or 0 < backtrack < 1, "newton: backtrack must be in (0, 1)")
         require(0 < stiffness < math.inf, "newton: stiffness must be positive and finite")
         require(min(outline or 0, recycle) >= 0, "newton: outline and recycle must not be negative")
-        self.context, self.names, self.cone = context, context.use_blocks(rows), cone
-        self.rows = [b for name in self.names if isinstance(b := context.blocks[name], RowsBlock)]
+        self.context, self.cone, names = context, cone, context.use_blocks(rows)
+        self.blocks = {n: b for n in names if isinstance(b := context.blocks[n], RowsBlock)}
         require(
-            len(self.rows) == len(self.names),
+            len(self.blocks) == len(names),
             "newton needs slacks for the inequalities, and rows whose blocks have `operator`, `b` "
             "and `solver`",
         )
@@ -133,25 +132,19 @@ class Newton:
 
     def start(self, state: State) -> None:
         self.ration = math.inf
-        operators = [block.operator for block in self.rows]
-        operators += [self.bounds.rows] if self.bounds else []
-        sizes = [block.size for block in self.rows]
-        self._ends, self._m = np.cumsum(sizes, dtype=int), sum(sizes)
-        if operators:
-            self.A = simplified(vstack(operators))
-            self.b, self._equalities = np.zeros((2, self.A.shape[0]))
-            for name, block, end in zip(self.names, self.rows, self._ends, strict=True):
-                own = slice(end - block.size, end)
-                self.b[own], self._equalities[own] = block.b, name == "equality"
-            self._outlined = Outlined.of(self.A) if self.outline is not None else None
+        if self.blocks or self.bounds:
+            E = self.bounds.rows if self.bounds else None
+            self.rows = rows = StackedRows(self.blocks, E, self.outline)
+            self.A, self.b = rows.A, rows.b
         self._memory = Recycling(self.recycle) if self.recycle else None
 
     def advance(self, state: State) -> None:
-        if not (self.rows or self.bounds):
+        if not (self.blocks or self.bounds):
             state.minimise(self.cone)
             return
         sigma = state.sigma
-        self._P = self.proximal / sigma * self._equalities
+        self._P = np.zeros_like(self.b)
+        self._P[self.rows.spans.get("equality", slice(0))] = self.proximal / sigma
         v = state.T - sigma * state.w[self.cone]
         if self.bounds:
             self.bounds.centre(state)
@@ -166,22 +159,22 @@ class Newton:
                 break
             now = better
             counts["Newton steps"] += 1
-        for name, change in zip(self.names, np.split(now.u / sigma, self._ends), strict=False):
-            state.w[name] += change
+        for name, span in self.rows.spans.items():
+            state.w[name] += now.u[span] / sigma
         state.w[self.cone][:] = (now.X - v - self.A.adjoint(now.u)) / sigma
         state.T[:] = now.X
         if self.bounds and now.copy:
             self.bounds.settle(now.copy, state)
-        for name in (*self.names, self.cone):
+        for name in (*self.blocks, self.cone):
             state.record(name)
 
     def _evaluate(self, v: Array, u: Array) -> _Trial:
         X, jacobian = self.projector.linearise(v + self.A.adjoint(u))
         self.context.ledger.counts["full decompositions"] += 1
         gradient = self.A.apply(X) - self.b + self._P * u
-        copy = self.bounds.copy(u[self._m :]) if self.bounds else None
+        copy = self.bounds.copy(u[self.rows.bounded]) if self.bounds else None
         if copy:
-            gradient[self._m :] -= copy.Y
+            gradient[self.rows.bounded] -= copy.Y
         return _Trial(u, X, jacobian, gradient, copy)
 
     def _decrease(self, old: _Trial, new: _Trial) -> tuple[float, float]:
@@ -211,7 +204,7 @@ class Newton:
             jacobian = getattr(jacobian, "rough", None) or jacobian
         diagonal = self._P + epsilon
         if now.copy:
-            diagonal[self._m :] += now.copy.curvature
+            diagonal[self.rows.bounded] += now.copy.curvature
 
         def hessian(d: Array) -> Array:
             return self.A.apply(jacobian(self.A.adjoint(d))) + diagonal * d
@@ -220,26 +213,14 @@ class Newton:
             values, Q = np.linalg.eigh([hessian(unit) for unit in np.eye(self.b.size)])
             return Q @ ((Q.T @ -now.gradient) / np.maximum(values, epsilon))
         eta = min(self.cg_cap, size ** (1 + self.superlinear), self.forcing * size)
-        precondition, memory = self._preconditioner(now, diagonal), self._memory
-        if memory:
+        precondition: Inverse = np.positive
+        if self.precondition:
+            precondition = self.rows.preconditioner(now.jacobian, diagonal)
+        if memory := self._memory:
             precondition = memory.corrected(precondition)
         return conjugate_gradient(
             hessian, -now.gradient, precondition, eta, steps, self.context, memory
         )[0]
-
-    def _preconditioner(self, now: _Trial, diagonal: Array) -> Inverse:
-        if not self.precondition:
-            return lambda r: r
-        if self._outlined and (outline := getattr(now.jacobian, "outline", None)):
-            return self._outlined.inverse(outline, self.outline or 0, diagonal, self._gram_solve)
-        bounded = 1 + diagonal[self._m :]
-        return lambda r: self._gram_solve(np.append(r[: self._m], r[self._m :] / bounded))
-
-    def _gram_solve(self, r: Array) -> Array:
-        """Divide by each block's A A*, which bounds its part of the Hessian."""
-        *parts, bounded = np.split(r, self._ends)
-        solved = (block.solver.solve(part)[0] for block, part in zip(self.rows, parts, strict=True))
-        return np.concatenate([*solved, bounded])
 
     def _line_search(self, v: Array, now: _Trial, d: Array) -> _Trial | None:
         """Armijo's rule (25). As in the Levenberg-Marquardt method, its outcome sets the shift."""
