@@ -11,6 +11,7 @@ from conesplit.plugin import (
     Array,
     Context,
     State,
+    is_standard,
     needs,
     norm,
     require,
@@ -54,6 +55,9 @@ class InteriorPoint:
     correct it or a step goes less than `hkm_step` of the way. Other built-in cones take Nesterov
     and Todd's, and cones with a barrier Dahl and Andersen's. While one of those is off the central
     path, a step aims to keep up to `recentring` of the complementarity, which gains X a digit.
+
+    With `warm`, it starts instead from the state's X and S, each moved into the cone by that many
+    times its mean eigenvalue; if that is enough, and the blocks are all of symmetric cones.
     """
 
     def __init__(
@@ -72,12 +76,15 @@ class InteriorPoint:
         hkm_step: float = 0.05,
         recentring: float = 0.3,
         correctors: int = 3,
+        warm: float = 0.0,
     ) -> None:
         self._context, self._problem = context, context.problem
         require(0 < shortest <= longest < 1, "interior-point: need 0 < shortest ≤ longest < 1")
         require(0 <= recentring < 1, "interior-point: recentring must be in [0, 1)")
         require(1e-50 < size < 1e50, "interior-point: size must lie between 1e-50 and 1e50")
         require(refinements >= 0 < patience, "interior-point: need refinements ≥ 0, patience > 0")
+        require(0 <= warm < 1e50, "interior-point: warm must lie between 0 and 1e50")
+        self._warm = warm
         self._size, self._shrink, self._fractions = size, shrink, (shortest, longest)
         self._schur, self._refinements, self._budget = schur, refinements, budget
         self._patience, self._negligible = patience, _NEGLIGIBLE * context.settings.tol
@@ -99,17 +106,32 @@ class InteriorPoint:
         return direction_flops(self._problem.A, self._layout.space)
 
     def start(self, state: State) -> None:
-        problem, self._ladder, self._progress = self._problem, self._factorisations(), [1.0]
+        self._ladder, self._progress = self._factorisations(), [1.0]
         self._unscaled = math.inf if self._ladder[0][0] == "orthogonal" else float(self._hkm)
-        size_X = self._size * (problem.extent or 1.0)
-        size_S = self._size * (norm(problem.C) or 1.0)
-        X, S = size_X * self._layout.identity, size_S * self._layout.dual_identity
-        y = np.zeros(problem.b.size)
-        self._point = Point(X, y, S, size_X * size_S, self._scaling(X, S))
+        self._point = self._warm_start(state) or self._cold_start()
         if memo := self._context.ledger.memo:
             # The memo of another method is for a problem that was reduced in another way.
             with suppress(KeyError, TypeError, ValueError):
                 self._resume(*(memo.pop(name) for name in self.memo()))
+
+    def _cold_start(self) -> Point:
+        problem = self._problem
+        size_X = self._size * (problem.extent or 1.0)
+        size_S = self._size * (norm(problem.C) or 1.0)
+        X, S = size_X * self._layout.identity, size_S * self._layout.dual_identity
+        return Point(X, np.zeros(problem.b.size), S, size_X * size_S, self._scaling(X, S))
+
+    def _warm_start(self, state: State) -> Point | None:
+        layout, e = self._layout, self._layout.identity
+        standard = all(is_standard(group.cone) for group in layout.groups)
+        if not (self._warm and standard) or layout.free.size or layout.squared.size:
+            return None
+        X, S = (v + self._warm * (v @ e) / layout.degree * e for v in (state.X, state.w["cone"]))
+        y = state.w.get("equality", np.zeros(0)).copy()
+        with suppress(np.linalg.LinAlgError):
+            if 0 < X @ S < math.inf:
+                return Point(X, y, S, float(X @ S) / layout.degree, self._scaling(X, S))
+        return None
 
     def memo(self) -> dict[str, Array]:
         """The latest iterate. The best one so far may be the start, or lie on the boundary."""
