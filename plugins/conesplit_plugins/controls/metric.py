@@ -20,12 +20,16 @@ _SHORTEST = 1e-6
 class DiagonalMetric:
     """Chooses D so that each row of D X D is as long, and moves as far, as that of D⁻¹ S D⁻¹.
 
-    The entries of D stay within a factor `stretch` of their mean. D changes only if the factors
+    The entries of D stay within a factor `row_range` of their mean. D changes only if the factors
     that the rows ask for have a geometric standard deviation above `uneven`.
     """
 
-    def __init__(self, context: Context, stretch: float, uneven: float) -> None:
-        self._context, self._stretch, self._uneven = context, math.log(stretch), math.log(uneven)
+    def __init__(self, context: Context, row_range: float, uneven: float) -> None:
+        self._context, self._row_range, self._uneven = (
+            context,
+            math.log(row_range),
+            math.log(uneven),
+        )
         self._blocks = {n: b for n, b in context.blocks.items() if isinstance(b, Scalable)}
         self._logarithms: Array | float = 0.0
 
@@ -74,7 +78,7 @@ class DiagonalMetric:
         )
         # Rows that vanish ask for no end of scaling, so they have little say in the mean.
         wanted -= np.average(wanted, weights=np.sqrt(primal * dual))
-        step = np.clip(wanted, -self._stretch, self._stretch) - self._logarithms
+        step = np.clip(wanted, -self._row_range, self._row_range) - self._logarithms
         if not step.std() > self._uneven:
             return None
         self._logarithms = self._logarithms + share * step

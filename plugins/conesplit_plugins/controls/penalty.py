@@ -27,7 +27,7 @@ class BalancePenalty:
     `growth` times the phase's age if that is more. With `changes`, σ changes at most that often in
     a run, so that the theorems for a fixed σ apply.
 
-    With `stretch` above 1, splitting between two easy sets also gives each row and column of a
+    With `row_range` above 1, splitting between two easy sets also gives each row and column of a
     matrix its own penalty. It then works on D X D, for a diagonal D whose entries are within that
     factor of their mean. D moves like σ, once the rows ask for factors that are `uneven` apart.
 
@@ -53,7 +53,7 @@ class BalancePenalty:
         changes: int | None = None,
         extreme: float = 1e6,
         first_window: int = 100,
-        stretch: float = 1.0,
+        row_range: float = 1.0,
         uneven: float = 1.4,
     ) -> None:
         require(extreme >= 1, "balance-penalty: extreme must be at least 1")
@@ -63,20 +63,22 @@ class BalancePenalty:
         )
         require(0 <= growth <= 1, "balance-penalty: growth must be in [0, 1]")
         require(changes is None or changes >= 0, "balance-penalty: changes must not be negative")
-        require(1 <= stretch < math.inf, "balance-penalty: stretch must be finite and at least 1")
+        require(
+            1 <= row_range < math.inf, "balance-penalty: row_range must be finite and at least 1"
+        )
         require(uneven >= 1, "balance-penalty: uneven must be at least 1")
         self._changes_left = math.inf if changes is None else changes
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
         self.window, self.growth, self.setback = window, growth, setback
         self.extreme, self._trivial = extreme, _trivial_side(context) if changes is None else 0
-        self.first_window, self.stretch, self.uneven = first_window, stretch, uneven
+        self.first_window, self.row_range, self.uneven = first_window, row_range, uneven
 
     def start(self, run: Run) -> None:
         self._least, state = math.inf, run.state
         self._metric = None
-        if self.stretch > 1 and not self._trivial:
-            self._metric = DiagonalMetric(run.stage.context, self.stretch, self.uneven)
+        if self.row_range > 1 and not self._trivial:
+            self._metric = DiagonalMetric(run.stage.context, self.row_range, self.uneven)
         if self._trivial:
             sigma = self.extreme**self._trivial
             for part in state.w.values() if self._trivial > 0 else [state.X]:

@@ -25,14 +25,14 @@ class Copy(NamedTuple):
 
 
 class Bounds:
-    """The block `box`, with κ = `stiffness`. `rows` is E."""
+    """The block `box`, with κ = `box_weight`. `rows` is E."""
 
-    def __init__(self, context: Context, stiffness: float) -> None:
+    def __init__(self, context: Context, box_weight: float) -> None:
         box, size = context.problem.box, context.problem.space.dimension
         require(not context.problem.within, "newton takes bounds, but no other set")
         assert box
         context.use_blocks(["box"])
-        self._at, self._kappa = np.flatnonzero(box.bounded), stiffness
+        self._at, self._kappa = np.flatnonzero(box.bounded), box_weight
         self._box = Box(box.lower[self._at], box.upper[self._at])
         self.rows = MatrixOperator(sparse.eye_array(size, format="csr")[self._at])
 

@@ -63,7 +63,7 @@ class Newton:
     `rows` names the `RowsBlock`s, and `cone` a `ProjectionBlock` onto a cone, with a Jacobian.
 
     With `bounds`, the box's multiplier is an unknown too, and the box's Jacobian enters the system
-    with the weight `stiffness`. With `outline`, the preconditioner follows the cone's Jacobian: its
+    times `box_weight`. With `outline`, the preconditioner follows the cone's Jacobian: its
     diagonal, and its part of low rank if that is at most `outline`. With `recycle`, it is corrected
     by up to so many stretches of the last CG run.
     """
@@ -95,7 +95,7 @@ class Newton:
         least_shift: float = 1e-6,
         backtrack: float | None = None,
         bounds: bool = False,
-        stiffness: float = 1.5,
+        box_weight: float = 1.5,
         outline: int | None = None,
         recycle: int = 0,
     ) -> None:
@@ -105,7 +105,7 @@ class Newton:
         require(0 <= proximal < math.inf, "newton: proximal must be finite and not negative")
         require(adapt >= 1 and least_shift > 0, "newton: need adapt ≥ 1 and least_shift > 0")
         require(backtrack is None or 0 < backtrack < 1, "newton: backtrack must be in (0, 1)")
-        require(0 < stiffness < math.inf, "newton: stiffness must be positive and finite")
+        require(0 < box_weight < math.inf, "newton: box_weight must be positive and finite")
         require(min(outline or 0, recycle) >= 0, "newton: outline and recycle must not be negative")
         self.context, self.cone, names = context, cone, context.use_blocks(rows)
         self.blocks = {n: b for n in names if isinstance(b := context.blocks[n], RowsBlock)}
@@ -127,7 +127,7 @@ class Newton:
         self.adapt, self.shift_range = adapt, (min(least_shift, shift), max(1.0, shift))
         self.armijo, self.backtrack, self.xi1, self.xi2 = armijo, backtrack, xi1, xi2
         self.outline, self.recycle = outline, recycle
-        self.bounds = Bounds(context, stiffness) if bounds and context.problem.sets else None
+        self.bounds = Bounds(context, box_weight) if bounds and context.problem.sets else None
         self.holds_X = self.bounds is None
 
     def start(self, state: State) -> None:

@@ -112,6 +112,7 @@ def test_a_spec_of_the_user_is_read_anew_where_an_installed_one_is_kept(tmp_path
     [
         ("admm3c", "patience", 9),
         ("auto", "excess", 4.0),
+        ("auto", "stretch", 3.0),
         ("admm3c", "controls.7.window", 5),
         ("admm3c", "reductions.6.alpha", 2.0),
     ],

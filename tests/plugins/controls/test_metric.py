@@ -72,7 +72,7 @@ def test_a_solution_stays_one_in_any_metric(name, seed):
 def test_a_metric_that_changes_in_every_window_reaches_the_same_optimum(name):
     problem = PROBLEMS[name]
     value = conesplit.solve(problem, "interior-point").objective
-    result = conesplit.solve(problem, splitting(problem, stretch=8.0, uneven=1.0, window=3))
+    result = conesplit.solve(problem, splitting(problem, row_range=8.0, uneven=1.0, window=3))
     assert_solved(problem, result, value)
     assert result.counts["changes of metric"] > 1
 
@@ -82,12 +82,12 @@ def test_the_metric_evens_out_the_rows_as_far_as_it_may():
     cone = PSD(3)
     problem = Problem([cone], cone.pack(np.eye(3)), [cone.pack(np.eye(3))], [1])
 
-    def adapted(stretch, uneven):
+    def adapted(row_range, uneven):
         context, state = state_of(problem, ["cone", "polyhedron"])
         zero = {name: 0 * w for name, w in state.w.items()}
         u = np.array([1 / 3, 1, 3])
         state.X[:], state.w["cone"][:] = (cone.pack(np.outer(x, x)) for x in (u, 1 / u))
-        DiagonalMetric(context, stretch, uneven).adapt(state, 0 * state.X, zero, 1.0)
+        DiagonalMetric(context, row_range, uneven).adapt(state, 0 * state.X, zero, 1.0)
         return state.scales if state.scales is None else cone.unpack(state.scales).diagonal() ** 0.5
 
     assert adapted(8, 2) == pytest.approx([3, 1, 1 / 3])
@@ -97,7 +97,7 @@ def test_the_metric_evens_out_the_rows_as_far_as_it_may():
 
 def test_the_metric_saves_iterations():
     problem = QAP(*np.random.default_rng(1).integers(0, 9, (2, 7, 7))).relax()
-    plain, scaled = (conesplit.solve(problem, splitting(problem, stretch=s)) for s in (1.0, 8.0))
+    plain, scaled = (conesplit.solve(problem, splitting(problem, row_range=s)) for s in (1.0, 8.0))
     assert_solved(problem, scaled, plain.objective)
     assert scaled.iterations < 0.8 * plain.iterations
 
@@ -113,14 +113,14 @@ def test_blocks_that_cannot_be_scaled_keep_a_single_penalty():
         box=Box(np.full(6, -np.inf), upper),
         structure=Structure(easy_sets=EasySets(np.zeros(0), 1.0)),
     )
-    spec = splitting(capped, stretch=8.0, uneven=1.0, window=2)
+    spec = splitting(capped, row_range=8.0, uneven=1.0, window=2)
     results = [conesplit.solve(capped, spec)]
     spec["steps"][0]["order"] = ["cone", "equality"]
     results.append(conesplit.solve(planted(2)[0], spec))
     assert [(r.status, "changes of metric" in r.counts) for r in results] == [("solved", False)] * 2
 
 
-@pytest.mark.parametrize(("key", "value"), [("stretch", 0.5), ("uneven", 0.9), ("reflection", 2)])
+@pytest.mark.parametrize(("key", "value"), [("row_range", 0.5), ("uneven", 0.9), ("reflection", 2)])
 def test_options_out_of_range_are_refused(key, value):
-    with pytest.raises(InputError, match=key):
+    with pytest.raises(InputError, match=f"{key} must"):
         conesplit.solve(PROBLEMS["biq"], overrides={key: value})

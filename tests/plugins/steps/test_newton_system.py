@@ -27,13 +27,13 @@ def dense(apply, size):
     return np.array([apply(unit) for unit in np.eye(size)])
 
 
-@pytest.mark.parametrize("stiffness", [0.5, 4.0])
+@pytest.mark.parametrize("box_weight", [0.5, 4.0])
 @pytest.mark.parametrize("equalities", [0, 4])
-def test_a_few_steps_solve_the_inner_problem_with_its_bounds(stiffness, equalities):
+def test_a_few_steps_solve_the_inner_problem_with_its_bounds(box_weight, equalities):
     """They meet its optimality conditions, to which a majorisation only converges linearly."""
     data, sigma = doubly_nonnegative(0, equalities=equalities), 2.0
     problem = data.problem.replace(C=np.random.default_rng(0).standard_normal(data.c.size))
-    options = {"stiffness": stiffness, "ratio": 0.0, "reduction": 1e-11}
+    options = {"box_weight": box_weight, "ratio": 0.0, "reduction": 1e-11}
     state, (newton,), advance = staged(problem, BOXED | options, sigma=sigma)
     advance()
     X, Z, S = state.T.copy(), state.w["box"], state.w["cone"]
@@ -43,7 +43,7 @@ def test_a_few_steps_solve_the_inner_problem_with_its_bounds(stiffness, equaliti
     np.testing.assert_allclose(problem.box.project(X - Z), X, atol=1e-8)
     np.testing.assert_allclose(onto_psd(X - S), X, atol=1e-8)
     np.testing.assert_allclose(
-        state.X, -problem.box.bounded.astype(float) * X / stiffness, atol=1e-8
+        state.X, -problem.box.bounded.astype(float) * X / box_weight, atol=1e-8
     )
     state.refresh()
     np.testing.assert_allclose(state.T, X, atol=1e-8)
@@ -144,7 +144,7 @@ def test_a_step_keeps_to_its_ration():
     assert 9 <= work(10.0) <= 10 + NEWTON_STEP < work(np.inf) / 2
 
 
-@pytest.mark.parametrize("option", [{"stiffness": 0}, {"outline": -1}, {"recycle": -1}])
+@pytest.mark.parametrize("option", [{"box_weight": 0}, {"outline": -1}, {"recycle": -1}])
 def test_options_out_of_range_are_refused(option):
     with pytest.raises(InputError, match=next(iter(option))):
         staged(planted(0)[0], {"use": "newton", **option})
