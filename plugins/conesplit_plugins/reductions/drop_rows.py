@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from conesplit import Problem
 from conesplit.plugin import (
@@ -25,6 +26,8 @@ _ROUNDING = 1e-15
 _PEELING_ROUNDS = 10
 # The flops of a dense Gram matrix that takes well under a millisecond.
 _SMALL = 2e7
+# Unlinked sets of rows are searched together until they add up to about this many.
+_BATCH = 300
 
 
 @needs("entries")
@@ -105,7 +108,7 @@ def _dependences(A: Sparse, suspects: Array, largest: int) -> tuple[Array, Spars
     dropped, N = _verified(B, *_repeats(B))
     rest = np.delete(np.arange(m), dropped)
     if 1 < rest.size <= largest:
-        more, combinations = _verified(B[rest], *_combinations(B[rest]))
+        more, combinations = _verified(B[rest], *_combinations_by_parts(B[rest]))
         combinations = combinations @ selection(rest, m)
         N = sparse.vstack([N - N[:, rest[more]] @ combinations, combinations], format="csr")
         dropped = np.append(dropped, rest[more])
@@ -131,6 +134,20 @@ def _repeats(B: Sparse) -> tuple[Array, Sparse]:
     copies, originals = order[repeated], first[repeated]
     signs = np.sign(keys[copies] * keys[originals])
     return copies, selection(copies, m) - selection(originals, m, signs)
+
+
+def _combinations_by_parts(B: Sparse) -> tuple[Array, Sparse]:
+    """No dependence spans rows that no chain of columns links, so the parts are searched apart."""
+    if (m := B.shape[0]) <= _BATCH:
+        return _combinations(B)
+    graph = sparse.block_array([[None, B], [B.T, None]])
+    labels = csgraph.connected_components(graph, directed=False)[1][:m]
+    sizes = np.bincount(labels)
+    batches = ((np.cumsum(sizes) - sizes) // _BATCH)[labels]
+    parts = [np.flatnonzero(batches == batch) for batch in np.unique(batches)]
+    found = [(rows, *_combinations(B[rows])) for rows in parts]
+    N = sparse.vstack([own @ selection(rows, m) for rows, _, own in found], format="csr")
+    return np.concatenate([rows[others] for rows, others, _ in found]), N
 
 
 def _combinations(B: Sparse) -> tuple[Array, Sparse]:

@@ -230,3 +230,14 @@ def test_a_stray_entry_does_not_blow_up_the_cost_of_its_variable(method):
     A = sparse.hstack([problem.A, 1e-17 * sparse.eye_array(5, 1)])
     problem = Problem([*problem.space.cones, Nonnegative(1)], [*problem.C, 1], A, problem.b)
     assert_solved(problem, conesplit.solve(problem, method, max_iterations=2000), value)
+
+
+def test_dependences_are_found_in_each_unlinked_part():
+    rng = np.random.default_rng(0)
+    parts = [
+        rng.standard_normal((40, rank)) @ rng.standard_normal((rank, 45)) for rank in range(30, 40)
+    ]
+    A = sparse.block_diag(parts, format="csr").toarray()[rng.permutation(400)]
+    problem = Problem([Nonnegative(450)], np.ones(450), A, A @ np.ones(450))
+    kept = Context(problem).reduced([Entry("reduction", "drop-rows")]).problem.A.toarray()
+    assert len(kept) == np.linalg.matrix_rank(kept) == sum(range(30, 40))
