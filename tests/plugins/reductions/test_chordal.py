@@ -111,10 +111,10 @@ def test_a_completion_has_low_rank_and_keeps_each_entry(seed, kind, rank, decade
     assert (abs(kind(25).pack(R @ R.conj().T)[cliques.entry] - given) <= 1e-6 * sizes).all()
 
 
-def test_noise_in_singular_cliques_is_not_amplified():
+def test_noise_in_nearly_singular_cliques_is_not_amplified():
     rng, cone = np.random.default_rng(0), PSD(40)
     cliques = Cliques(cone, clique_tree(band(40, 2)).cliques)
-    F = np.repeat(rng.standard_normal((20, 3)), 2, axis=0)
+    F = np.repeat(rng.standard_normal((20, 2)), 2, axis=0) + 1e-4 * rng.standard_normal((40, 2))
     given = (cone.pack(F @ F.T) + 1e-8 * rng.standard_normal(cone.dimension))[cliques.entry]
     R = cliques.factor(given)
     assert abs(cone.pack(R @ R.T)[cliques.entry] - given).max() < 2e-7
@@ -182,7 +182,7 @@ def test_a_quadratic_term_touches_its_entries():
 
 
 def test_a_bound_touches_its_entry_and_a_re_solve_finds_the_new_pattern():
-    solver = conesplit.Solver(on_graph(band(9, 1)), overrides=FORCED)
+    solver = conesplit.Solver(on_graph(band(9, 1)), overrides=FORCED, max_iterations=40)
     first, (C,) = solver.solve(), solver.problem.space.unpack(solver.problem.C)
     assert abs(first.X[0][0, 8]) > 0.99
     limit = np.full((9, 9), np.inf)
@@ -226,8 +226,8 @@ def without_a_solution(summed, status):
     ("summed", "method"), [(False, "auto"), (True, "auto"), (False, SPLITTING)]
 )
 def test_certificates_are_completed(summed, status, method):
-    problem = without_a_solution(summed, status)
-    result = conesplit.solve(problem, method, overrides=FORCED, max_iterations=1000)
+    problem, limit = without_a_solution(summed, status), 15 if method == "auto" else 1000
+    result = conesplit.solve(problem, method, overrides=FORCED, max_iterations=limit)
     assert (result.status, was_split(result)) == (status, True)
     if status == "infeasible":
         y = result.certificate["y"]
