@@ -8,12 +8,15 @@ import numpy as np
 
 from conesplit import InputError, Problem
 from conesplit.plugin import Array, Context, Iterate, norm
+from conesplit_plugins.steps.low_rank.guesses import likely_rank
 from conesplit_plugins.steps.low_rank.lagrangian import Lagrangian, Point
 from conesplit_plugins.steps.low_rank.program import Program
 
 NEEDS = "factorable"
 # The faces may put S outside its cone by this share of the tolerance.
 _FACE_SHARE = 0.1
+# A start of lower rank saves little, and meets more saddle points.
+_LEAST_RANK = 12
 
 _programs: WeakKeyDictionary[Problem, Program] = WeakKeyDictionary()
 
@@ -72,12 +75,13 @@ class Factor:
         self.start = point
         return np.zeros(0)
 
-    def begin(self, rank: int, sigma: float) -> None:
+    def begin(self, rank: int | None, sigma: float) -> None:
         """Make `point` from the loaded start, or else from a seeded factor of this rank."""
         program, start, self.start = self.program, self.start, None
         order, least = program.pattern.size, program.manifold.members.shape[1]
         generator, y = np.random.default_rng(0), np.zeros(program.penalised.size)
         if start is None:
+            rank = rank or max(likely_rank(program, self.tol), _LEAST_RANK)
             F = generator.standard_normal((order, rank := max(min(rank, order), least + 1)))
             F /= math.sqrt(rank)
         else:

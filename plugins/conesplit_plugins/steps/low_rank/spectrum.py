@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from conesplit.plugin import Array, Context, Sparse, State, needs, require
-from conesplit_plugins.solvers.fill import predict_fill
 from conesplit_plugins.steps.low_rank.factor import NEEDS, Factor
+from conesplit_plugins.steps.low_rank.guesses import fills
 from conesplit_plugins.steps.low_rank.lagrangian import Point, congruent
 
 # The filter magnifies the eigenvalue zero by the hyperbolic cosine of this, beside those it damps.
 _MAGNIFICATION = 6.0
 _LEAST_DEGREE, _MOST_DEGREE = 10, 1000
-# With more entries in its factor, S is bounded by Lanczos, which asks this many times more of it.
-_MOST_FILL, _LANCZOS_LOOSENESS = 2e7, 3.0
+# A bound by Lanczos asks this many times more of S than one by inertia.
+_LANCZOS_LOOSENESS = 3.0
 # The hidden gap asks at most this many times more of S than η does.
 _MOST_STRICTNESS = 100
 # Directions with less than this share of a Gram matrix are rounding error.
@@ -45,7 +45,7 @@ class TrackSpectrum:
         require(caution > 0 <= scrutiny, "track-spectrum: need caution > 0 and scrutiny ≥ 0")
         self._factor = Factor.of(context)
         self._spare, self._share = spare, spare_share
-        self._looseness = _LANCZOS_LOOSENESS if _fills(self._factor) else 1.0
+        self._looseness = _LANCZOS_LOOSENESS if fills(self._factor.program) else 1.0
         require(hidden_gap > 0, "track-spectrum: hidden_gap must be positive")
         self._caution, self._scrutiny, self._hidden_gap = caution, scrutiny, hidden_gap
 
@@ -98,15 +98,6 @@ class TrackSpectrum:
         V = orthonormal(scale * V) / scale if np.ptp(scale) else V / scale[0]
         values = np.linalg.eigvalsh(V.T @ (point.S @ V))
         return -point.program.unit * values.min(initial=0.0), int((values < 0).sum())
-
-
-def _fills(factor: Factor) -> bool:
-    """Whether a sparse factor of S is so full that its negative part will be bounded by Lanczos."""
-    pattern = factor.program.pattern
-    if pattern.size**2 / 2 <= _MOST_FILL:
-        return False
-    matrix = pattern.matrix(np.ones(pattern.dimension))
-    return predict_fill(matrix, lambda entries: entries > _MOST_FILL).entries > _MOST_FILL
 
 
 def orthonormal(V: Array) -> Array:

@@ -33,23 +33,24 @@ class TrustRegion:
     """Minimises a quadratic model of the augmented Lagrangian in the factor, within a radius.
 
     Conjugate gradients reduce the model's gradient by the factor `forcing`, in at most
-    `inner_steps` steps, and in single precision unless `double_precision` is set. A step that
-    gains less than it promised gets `corrections` more from its end. A solve with no
-    start begins at the rank `first_rank` and the penalty `first_penalty`.
+    `inner_steps` steps, and in single precision unless `double_precision` is set. A step that gains
+    less than it promised gets `corrections` more from its end. A solve with no start begins at the
+    penalty `first_penalty` and the rank `first_rank`, which is by default guessed from the pattern.
     """
 
     def __init__(
         self,
         context: Context,
         *,
-        first_rank: int = 12,
+        first_rank: int | None = None,
         first_penalty: float = 1.0,
         forcing: float = 0.1,
         inner_steps: int = 200,
         corrections: int = 5,
         double_precision: bool = False,
     ) -> None:
-        require(first_rank > 0 < inner_steps, "trust-region: need first_rank, inner_steps > 0")
+        require(first_rank is None or first_rank > 0, "trust-region: first_rank must be positive")
+        require(inner_steps > 0, "trust-region: inner_steps must be positive")
         require(first_penalty > 0, "trust-region: first_penalty must be positive")
         require(0 < forcing < 1, "trust-region: forcing must be in (0, 1)")
         self._context, self._factor = context, Factor.of(context)
