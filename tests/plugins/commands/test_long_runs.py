@@ -69,7 +69,7 @@ def saves_of(problem, monkeypatch, save, **options):
     """The iterations, of 30, at which the checkpoint control called `save`."""
     saves = []
 
-    def record(result, path):
+    def record(result, path, compact):
         saves.append(result.iterations)
         save()
 

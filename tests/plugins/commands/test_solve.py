@@ -141,7 +141,7 @@ def test_a_missing_matplotlib_is_found_before_the_solve(refused, sdp, monkeypatc
 
 
 def test_a_failed_save_loses_neither_the_answer_nor_the_other_files(cli, sdp, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("conesplit_plugins.commands.outputs.save_result", full)
