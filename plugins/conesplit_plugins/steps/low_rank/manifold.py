@@ -15,6 +15,8 @@ from conesplit.plugin import Array
 _NEWTON_STEPS, _ON_FACE = 20, 1e-13
 # At a factor of rank 1 the normals may be dependent, up to this share.
 _DEPENDENT = 1e-10
+# Rows are updated this many numbers at a time, which keeps the products in the cache.
+_CACHED = 2**16
 
 
 class Manifold:
@@ -54,13 +56,15 @@ class Manifold:
         products = V[self.members] @ F[self.members].mT
         return np.append(spheres, (products + products.mT) / 2)
 
-    def normal(self, F: Array, coefficients: Array) -> Array:
-        """Λ F."""
-        image = np.einsum("i,ij->ij", self._spread(coefficients[: self.spheres], 0.0), F)
+    def take_off(self, V: Array, F: Array, coefficients: Array) -> Array:
+        """V − Λ F, in the place of V."""
+        multiples, step = self._spread(coefficients[: self.spheres], 0.0), _CACHED // F.shape[1] + 1
+        for rows in (slice(start, start + step) for start in range(0, len(F), step)):
+            V[rows] -= np.einsum("i,ij->ij", multiples[rows], F[rows])
         if self.members.size:
             d = self.members.shape[1]
-            image[self.members] = coefficients[self.spheres :].reshape(-1, d, d) @ F[self.members]
-        return image
+            V[self.members] -= coefficients[self.spheres :].reshape(-1, d, d) @ F[self.members]
+        return V
 
     def retracted(self, F: Array) -> Array:
         """A point of the manifold near F."""
@@ -69,7 +73,7 @@ class Manifold:
             if np.abs(N.T @ F).max() <= _ON_FACE * np.linalg.norm(N) * np.linalg.norm(F):
                 break
             V = N @ Tangent(self, F).solved(N.T @ F)
-            F = self._normalised(F - V + self.normal(F, self.along(F, V)))
+            F = self._normalised(F - self.take_off(V, F, self.along(F, V)))
         return F
 
     def _normalised(self, F: Array) -> Array:
@@ -102,8 +106,8 @@ class Tangent:
         manifold, F, N = self._manifold, self._F, self._N
         coefficients = manifold.along(F, V)
         if N.size:
-            V -= N @ self.solved(N.T @ (V - manifold.normal(F, coefficients)))
+            V -= N @ self.solved(N.T @ manifold.take_off(V.copy(), F, coefficients))
             coefficients = manifold.along(F, V)
         if coefficients.size:
-            V -= manifold.normal(F, coefficients)
+            manifold.take_off(V, F, coefficients)
         return coefficients
