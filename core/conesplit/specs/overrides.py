@@ -18,6 +18,12 @@ def _tables(node: Any, path: tuple[str, ...]) -> Iterator[tuple[dict[str, Any], 
             yield from _tables(item, (*path, str(key)))
 
 
+def _takes(node: dict[str, Any], option: str, registry: Registry) -> bool:
+    """Whether a table names a component with this option. It omits those that are None."""
+    listed = (c for kind in ("reduction", "step", "control") for c in registry.components(kind))
+    return any(c.name == node.get("use") and option in c.options for c in listed)
+
+
 def override(table: dict[str, Any], key: str, value: Any, registry: Registry) -> None:
     """Set `option`, `component.option` or a full path such as `steps.1.tau`."""
     prefix, _, option = key.rpartition(".")
@@ -29,6 +35,7 @@ def override(table: dict[str, Any], key: str, value: Any, registry: Registry) ->
         targets = [node for node, prefixes in tables if prefix in prefixes]
     else:
         targets = [node for node, _ in tables if option in node]
+        targets = targets or [node for node, _ in tables if _takes(node, option, registry)]
         owners = sorted({f"{node.get('use', 'blocks')}.{option}" for node in targets})
         require(len(owners) < 2, f"{key!r} is ambiguous; write one of {', '.join(owners)}")
     if not targets:

@@ -42,6 +42,11 @@ def test_overrides_by_option_component_or_path(key):
     assert load_spec("admm3c", {key: 1}).phases[0].steps[2].options["tau"] == 1.0
 
 
+def test_an_option_that_is_none_by_default_is_found_by_its_name_alone():
+    steps = load_spec("low-rank", {"first_rank": 3}).phases[0].steps
+    assert [step.options["first_rank"] for step in steps if step.use == "trust-region"] == [3]
+
+
 def test_overrides_reach_blocks_and_their_solvers():
     overrides = {"equality.linear_solver": {"use": "pcg", "deflate": 2}}
     problem, value = planted(0)
