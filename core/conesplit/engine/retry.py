@@ -7,7 +7,7 @@ from conesplit.engine.run import Run
 from conesplit.engine.settings import Settings
 from conesplit.model.iterate import Iterate
 
-# The search for a better dual may take this many iterations, and twice those of the run itself.
+# The search for a better dual may take this many iterations, and twice those of the last phase.
 _DUAL_ITERATIONS = 100
 
 
@@ -27,7 +27,8 @@ def _with_whole_dual(run: Run, answer: Measured, start: Iterate | None) -> tuple
     """Prefer a solution with S in the whole dual cone, if one of the same value is soon found."""
     run.context.note("looking for a dual solution on the whole cone")
     noted = len(run.ledger.notes)
-    limit = min(3 * run.iteration + _DUAL_ITERATIONS, run.settings.max_iterations)
+    further = 2 * (run.iteration - run.entered) + _DUAL_ITERATIONS
+    limit = min(run.iteration + further, run.settings.max_iterations)
     settings = attrs.evolve(run.settings, checkpoint=None, max_iterations=limit)
     again, other = _on_whole_cone(run, settings, start)
     values = answer.residuals.objective, other.residuals.objective

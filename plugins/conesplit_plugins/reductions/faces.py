@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from conesplit import PSD, Box, SecondOrder
 from conesplit.plugin import (
@@ -17,6 +18,7 @@ from conesplit.plugin import (
     needs,
     norm,
     require,
+    row_lengths,
 )
 from conesplit_plugins.reductions.common import is_declared
 from conesplit_plugins.reductions.faces_program import combinations
@@ -24,6 +26,8 @@ from conesplit_plugins.reductions.faces_rows import single_rows
 
 # The share of the tolerance that the way back may use up.
 _SHARE = 0.3
+# The least-squares problem on the way back is given this many steps.
+_CLEARING_STEPS = 200
 
 
 @needs("entries")
@@ -109,9 +113,22 @@ class OnFace:
 
     def recover(self, point: Iterate) -> Iterate:
         """S in the whole cone if floating point allows, and else as near to it as η asks."""
-        face, point = self._face, self.backward(point)
+        face, point = self._face, self._cleared(self.backward(point), point.S)
         if inside := lifted(face, point, self._tol * (norm(face.whole.C) or 1.0)):
             return inside
         # The first ray is in the dual cone, so it lengthens S and takes it no further outside.
         ray, outside = face.ray(face.chain[0][0]), face.whole.space.dual_distance(point.S)
         return moved(point, ray, (outside / self._tol + norm(point.S)) / norm(ray.S))
+
+    def _cleared(self, point: Iterate, S_on_face: Array) -> Iterate:
+        """With S as small off the face as the multipliers of the dropped rows can make it."""
+        whole, dropped = self._face.whole, np.delete(np.arange(point.y.size), self._equal)
+        if not (rows := whole.A[dropped]).nnz:
+            return point
+        off_face = point.S.copy()
+        off_face[self._face.span.kept] -= S_on_face
+        lengths, y = row_lengths(rows), point.y.copy()
+        unit_rows = (rows / lengths[:, None]).T
+        y[dropped] = lsqr(unit_rows, off_face, 0.0, 1e-14, 1e-14, iter_lim=_CLEARING_STEPS)[0]
+        y[dropped] /= lengths
+        return attrs.evolve(point, y=y, S=point.S - y[dropped] @ rows)

@@ -287,13 +287,16 @@ def test_a_dual_that_holds_only_on_the_face_says_so():
     assert any("not be attained" in note for _, note in result.notes)
 
 
-def test_a_dual_in_the_whole_cone_is_preferred():
+@pytest.mark.parametrize("again", [False, True])
+def test_a_dual_in_the_whole_cone_is_preferred(again, monkeypatch):
     # The third row attains the dual, but it vanishes on the face.
     rows = [E(0, 0), E(1, 1) - E(0, 2), E(1, 2), np.eye(3)]
+    if again:  # without the multipliers of such rows, it takes a second run
+        monkeypatch.setattr(faces, "_CLEARING_STEPS", 0)
     result = conesplit.solve(conesplit.sdp(E(1, 2) + E(2, 2), rows, [0, 0, 0, 1]))
     assert result.status == "solved"
     assert np.linalg.eigvalsh(result.S[0])[0] > -1e-5
-    assert any("looking for a dual" in note for _, note in result.notes)
+    assert any("looking for a dual" in note for _, note in result.notes) == again
 
 
 def test_the_face_excuses_no_fault_of_the_dual_on_it():
