@@ -200,8 +200,9 @@ class Context:
         return self.ledger.cache[key]
 
     def note(self, message: str) -> None:
-        """Tell the user what was chosen and why."""
-        self.ledger.notes.append((self.ledger.iteration, message))
+        """Tell the user what was chosen and why. A note is not repeated at once."""
+        if (note := (self.ledger.iteration, message)) not in self.ledger.notes[-1:]:
+            self.ledger.notes.append(note)
 
     def interrupted(self) -> bool:
         """Whether the user has asked the run to stop."""

@@ -15,8 +15,8 @@ from conesplit_plugins.interior.cost import (
     Cost,
     barrier_cost,
     calls,
-    costs,
     dense_cost,
+    least_cost,
     spectral_flops,
 )
 from conesplit_plugins.interior.scaling import Layout
@@ -29,7 +29,7 @@ _REDUCTIONS = "slacks", "bounds-as-rows", "sum-of-squares"
 _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
 _ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
-# After `_WARM` iterations, warm-started projections are this many times cheaper.
+# After `_WARM` iterations between easy sets, warm-started projections are this many times cheaper.
 _WARM, _WARM_GAIN = 100, 4.0
 # An iteration of splitting, with its controls, calls NumPy as often as this many steps do.
 _SPLITTING_CALLS = 3
@@ -37,6 +37,9 @@ _SPLITTING_CALLS = 3
 # 5·10¹⁰ a second.
 _TRIVIAL, _BUDGET = 1e10, 2e13
 _MEMORY_SHARE = 0.5
+# Splitting has all but stopped if it is predicted to need this many times the method's work; the
+# second is between easy sets.
+_HOPELESS = 3.0, 10.0
 # Projecting onto a cone that is not built in is taken to be a search for a root.
 _ROOT_PASSES, _ROOT_CALLS = 200, 10
 # Beyond this many rows, the estimate would itself take seconds.
@@ -68,8 +71,8 @@ def self_dual_first(context: Context) -> bool:
     """
     if not context.holds(["linear", *NEEDS]) or _plainly_within(context.problem, _TRIVIAL):
         return False
-    eliminated = any(getattr(r, "eliminates_free", False) for r in context.reductions)
-    return eliminated or Layout(context.problem).free.size > 0
+    dualised = any(getattr(r, "eliminates_free", False) for r in context.reductions)
+    return dualised or Layout(context.problem).free.size > 0 or _eliminates(context)
 
 
 def is_cheaper(context: Context, other: Problem, factor: float) -> bool:
@@ -78,9 +81,10 @@ def is_cheaper(context: Context, other: Problem, factor: float) -> bool:
         return False
     # The other form costs at most a dense system, which is known without a look at its pattern.
     most = min(_ITERATIONS * dense_cost(other.b.size, other.space.mask(Free).sum()).flops, _BUDGET)
-    if (own := interior_flops(context, most / factor)) > most / factor:
+    if (own := interior_flops(context, most / factor, as_stated=True)) > most / factor:
         return False
-    return factor * own < interior_flops(attrs.evolve(context, form=other), factor * own)
+    context = attrs.evolve(context, form=other)
+    return factor * own < interior_flops(context, factor * own, as_stated=True)
 
 
 class InteriorForecast(Forecast):
@@ -95,12 +99,16 @@ class InteriorForecast(Forecast):
         self, context: Context, *, to: str, trial: float = 0.5, earliest: float | None = 0.15
     ) -> None:
         trial *= 2 if context.problem.structure.easy_sets else 1
-        super().__init__(context, to=to, cost=math.inf, trial=trial, earliest=earliest)
+        hopeless = _HOPELESS[context.holds(["easy-sets"])]
+        super().__init__(
+            context, to=to, cost=math.inf, trial=trial, earliest=earliest, hopeless=hopeless
+        )
         self._context, self._ruled_out = context, 0.0
 
     @cached_property
     def _iteration(self) -> float:
-        return splitting_flops(self._context.problem, _WARM_GAIN) + _solving_flops(self._context)
+        gain = _WARM_GAIN if self._context.holds(["easy-sets"]) else 1.0
+        return splitting_flops(self._context.problem, gain) + _solving_flops(self._context)
 
     def price(self, limit: float) -> float:
         """A price that could not soon be acted on is not worth working out."""
@@ -121,6 +129,9 @@ def _beats_splitting(context: Context) -> bool:
         context.note("interior-point goes first: the problem is small")
         return True
     if (total := interior_flops(context, limit)) > limit:
+        return False
+    # Rows that are short enough to eliminate often suit splitting too, so that is given a trial.
+    if total > max(_ORTHOGONAL_ITERATIONS * iteration, _TRIVIAL) and _eliminates(context):
         return False
     context.note(
         f"interior-point goes first: it should cost about {total:.0e} flops, "
@@ -147,8 +158,11 @@ def _solving_flops(context: Context) -> float:
     return (2 if problem.box else 1) * predicted_cost(context, problem.A).solve
 
 
-def interior_flops(context: Context, limit: float) -> float:
-    """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit."""
+def interior_flops(context: Context, limit: float, *, as_stated: bool = False) -> float:
+    """A whole solve; or infinity if that cannot fit in memory, or is plainly over the limit.
+
+    Unless `as_stated`, the equalities are eliminated first if that is the cheaper.
+    """
     if context.problem.b.size + context.problem.A_ineq.shape[0] > _MOST_ROWS:
         return math.inf
     least = dense_cost(_densest(context.problem), 0), barrier_cost(context.problem.space)
@@ -156,13 +170,29 @@ def interior_flops(context: Context, limit: float) -> float:
         return math.inf
     if not is_factorable(context.problem):
         return math.inf
-    problem = context.reduced(Entry("reduction", r) for r in _REDUCTIONS).problem
-    cost = min(costs(problem.A, Layout(problem)).values())
+    cost = least_cost(_prepared(context, as_stated).problem)
     return _ITERATIONS * cost.flops if cost.fits(_MEMORY_SHARE) else math.inf
 
 
+def _prepared(context: Context, as_stated: bool = False) -> Context:
+    """After the reductions of an interior-point phase, which here make no notes."""
+    names = _REDUCTIONS if as_stated else (*_REDUCTIONS, "eliminate")
+    noted = len(context.ledger.notes)
+    prepared = context.reduced(Entry("reduction", name) for name in names)
+    del context.ledger.notes[noted:]
+    return prepared
+
+
+def _eliminates(context: Context) -> bool:
+    """Whether the method would work on the variables that the equalities leave."""
+    return any(hasattr(r, "eliminated_rows") for r in _prepared(context).reductions)
+
+
 def _densest(problem: Problem) -> int:
-    """At most the rows and bounds on the largest PSD block, which are dense in the system."""
+    """At most the rows of the system that the largest PSD block makes dense.
+
+    They are its rows and bounds; or, once `eliminate` has acted, the entries that its rows leave.
+    """
     blocks = [(cone, where) for cone, where in problem.space.groups if isinstance(cone, PSD)]
     if not blocks:
         return 0
@@ -170,7 +200,8 @@ def _densest(problem: Problem) -> int:
     block = slice(where[0], where[-1] + 1)
     leading = problem.A.indices[problem.A.indptr[:-1][np.diff(problem.A.indptr) > 0]]
     rows = np.count_nonzero((leading >= block.start) & (leading < block.stop))
-    return int(rows) + _bounds(problem, block) + curved(problem, block)
+    left = max(where.size - problem.b.size, 0)
+    return min(int(rows) + _bounds(problem, block), left) + curved(problem, block)
 
 
 def _plainly_within(problem: Problem, limit: float) -> bool:

@@ -5,11 +5,12 @@ Work is counted in flops of a dense product; slower kinds of work count for more
 
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from conesplit import PSD, Hermitian, Space
+from conesplit import PSD, Hermitian, Problem, Space
 from conesplit.plugin import Array, Sparse, is_standard, memory_limit
 from conesplit_plugins.interior.cones import Lorentz
 from conesplit_plugins.interior.factors import is_hub
@@ -103,6 +104,16 @@ def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisati
         how: Cost(cost.flops + shared, cost.memory + 8 * _VECTORS * n + scalings.memory)
         for how, cost in found.items()
     }
+
+
+_least_costs: WeakKeyDictionary[Problem, Cost] = WeakKeyDictionary()
+
+
+def least_cost(problem: Problem) -> Cost:
+    """The cost with the cheapest factorisation."""
+    if problem not in _least_costs:
+        _least_costs[problem] = min(costs(problem.A, Layout(problem)).values())
+    return _least_costs[problem]
 
 
 def _cliques(pattern: sparse.csc_array, where: Array) -> sparse.csc_array:

@@ -55,5 +55,5 @@ def test_a_ray_that_does_not_exclude_the_present_point_is_not_polished():
 
 def test_splitting_proves_that_a_state_has_no_symmetric_extension(data):
     problem = conesplit.read(data / "general" / "dps_nsep_2_4.dat-s.gz")
-    result = conesplit.solve(problem, max_iterations=200)
+    result = conesplit.solve(problem, overrides={"symmetry.enabled": False}, max_iterations=200)
     assert (result.status, result.phase) == ("infeasible", "splitting")
