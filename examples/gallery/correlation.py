@@ -35,5 +35,6 @@ largest = np.abs(weighted - G).max()
 for ax, R, title in zip(axes, (plain, weighted), ("without weights", "with weights"), strict=True):
     image = ax.imshow(np.abs(R - G), cmap="Blues", vmin=0, vmax=largest)
     ax.set(title=f"|R − G|, {title}", xticks=range(0, n, 5), yticks=range(0, n, 5))
+    ax.set(xlabel="series", ylabel="series")
 figure.colorbar(image, ax=axes)
 figure.savefig("correlation.png")
