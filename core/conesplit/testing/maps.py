@@ -32,7 +32,8 @@ _NOT_NEAREST = "the projection is not the nearest point"
 def at_most(error: float, size: float, law: str, tolerance: float = TOLERANCE) -> None:
     """Raise `AssertionError` unless the error is small beside `size`. NaN is not small."""
     if not error <= tolerance * size:
-        raise AssertionError(f"{law}: the error is {error:.3g}, beside a size of {size:.3g}")
+        allowed = f"at most {tolerance * size:.3g} is allowed"
+        raise AssertionError(f"{law}: the error is {error:.3g}, where {allowed}")
 
 
 def close(found: Array, expected: Array, law: str, tolerance: float = TOLERANCE) -> None:

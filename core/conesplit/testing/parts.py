@@ -161,8 +161,9 @@ def check_instance(instance: Instance, seed: int = 0) -> None:
         if (answer := instance.round(problem.space.unpack(x))) is not None:
             lifted, cost = problem.space.pack(instance.lift(answer)), instance.cost(answer)
             relaxed = (_dual_value if instance.dual else _primal_value)(problem, lifted)
-            error = abs(instance.value(problem.reported(relaxed)) - cost)
-            at_most(error, 1 + abs(cost), "a lifted answer has another cost")
+            value = instance.value(problem.reported(relaxed))
+            both = f"`cost` gives {cost:.6g} and the relaxation {value:.6g}"
+            at_most(abs(value - cost), 1 + abs(cost), f"a lifted answer has another cost ({both})")
             at_most(instance.integral * abs(cost - round(cost)), 1.0, "a cost is not integral")
 
 

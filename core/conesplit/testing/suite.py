@@ -130,6 +130,6 @@ def cases(
     chosen = [c for c, own in zip(components, names, strict=True) if name is None or name in own]
     if not chosen:
         failed = "".join(f" (plugin {plugin} failed to load)" for plugin in registry.failures)
-        error = unknown("component with laws", name, {word for own in names for word in own})
+        error = unknown("checkable component", name, {word for own in names for word in own})
         raise InputError(f"{error}{failed}")
     return [Case(component, registry, options or {}, problems or {}) for component in chosen]
