@@ -113,7 +113,10 @@ def navigation(name: str, text: str) -> Iterator[str]:
     elif name == "gallery/index":
         yield tree(":hidden:", re.findall(r"^## \[.+\]\(([\w-]+)\.md\)", text, re.MULTILINE))
     elif name == "reference":
-        yield tree(":maxdepth: 1", [f"generated/{page}" for page in reference_pages()])
+        pages = [f"generated/{page}" for page in reference_pages()]
+        kinds = [page for page in pages if "/kind-" in page]
+        yield tree(":maxdepth: 1\n:caption: Modules", [page for page in pages if page not in kinds])
+        yield tree(":maxdepth: 1\n:caption: Components", kinds)
 
 
 def link_names(app: Sphinx, tree: nodes.document) -> None:

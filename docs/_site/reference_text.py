@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +53,16 @@ def _heading(title: str, rule: str) -> str:
     return f"{title}\n{rule * len(title)}"
 
 
+def _contents(links: Iterable[str]) -> str:
+    """A page's names at a glance, since a narrow window hides the theme's table of contents."""
+    return f"**Contents:** {', '.join(links)}."
+
+
 def _module_page(module: str) -> Iterator[str]:
     yield _heading(module, "=")
     yield f".. py:module:: {module}"
     yield prose(inspect.getdoc(sys.modules[module]) or "")
+    yield _contents(f":py:obj:`~{p.home}`" for p in public_names() if p.module == module)
     for public in public_names():
         if public.module == module and public.home == f"{module}.{public.name}":
             yield _entry(defined(public), _bases(public))
@@ -84,10 +90,11 @@ def _kind_page(kind: str, registry: Registry) -> Iterator[str]:
     hook = KINDS[kind].hook
     yield _heading(hook.removeprefix("conesplit_").replace("_", " ").capitalize(), "=")
     yield prose(f"These come from the hook `{hook}`. {inspect.getdoc(getattr(hookspecs, hook))}")
-    for component in registry.components(kind):
-        if component.package == "conesplit":
-            yield _heading(component.name, "-")
-            yield from (_factory if callable(component.factory) else _spec)(component)
+    components = [c for c in registry.components(kind) if c.package == "conesplit"]
+    yield _contents(f"`{component.name}`_" for component in components)
+    for component in components:
+        yield _heading(component.name, "-")
+        yield from (_factory if callable(component.factory) else _spec)(component)
 
 
 def _spec(component: Component) -> Iterator[str]:
