@@ -1,4 +1,4 @@
-"""The Schur complement A H A*, summed over the blocks into a dense or a sparse matrix."""
+"""The Schur complement A H A*, summed over the blocks into a dense, tiled or sparse matrix."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -16,6 +16,7 @@ from conesplit_plugins.interior.entries import DENSE_SHARE, BlockRows
 from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Layout, Scaling
 from conesplit_plugins.interior.schur import BlockSchur, Panel
+from conesplit_plugins.interior.tiles import Tiling
 
 # Under this many flops, dense products cost less than the overhead of sparse ones.
 _FEW_FLOPS = 2e7
@@ -67,6 +68,18 @@ class Assembly:
             M = M + lower + sparse.tril(lower, -1).T
         return M, B[:, long] * np.abs(d[long]) ** 0.5, np.where(d[long] < 0, -1.0, 1.0)
 
+    def tiled(self, scaling: Scaling, tiling: Tiling) -> Array:
+        """The lower triangle, at its places in a tiling."""
+        M, m = np.zeros(tiling.size + 1), self._A.shape[0]
+        small = sparse.tril(_gram(*self._columns(list(self._terms(scaling)))))
+        M[tiling.places(small.row, small.col)] = small.data
+        for share, (X, Z) in self._pairs(scaling):
+            self._check()
+            share.add_to_tiles(M, X, Z, tiling)
+        for places, values in self._batch_entries(scaling):
+            np.add.at(M, tiling.places(*np.divmod(places, m)), values)
+        return M[:-1]
+
     @cached_property
     def _memory(self) -> Array:
         return np.empty((self._A.shape[0],) * 2)
@@ -116,6 +129,7 @@ class _Share:
         self._block, self._m, rows = block, m, block.rows
         self._consecutive = np.argmin(np.append(np.diff(rows) == 1, False)) + 1
         self._kept: dict[Panel, tuple[Array, Array]] = {}
+        self._in_tiles: list[Array] = []
 
     def add_to(self, M: Array, X: Array, Z: Array, check: Callable[[], None]) -> None:
         for panel, values in zip(self._block.panels, self._block.values(X, Z), strict=True):
@@ -125,6 +139,16 @@ class _Share:
                 M[first + panel.start : first + panel.stop, first : first + panel.stop] += values
             else:
                 np.add.at(M.reshape(-1), *self._lower(panel, values))
+
+    def add_to_tiles(self, M: Array, X: Array, Z: Array, tiling: Tiling) -> None:
+        """What lies above the block's diagonal goes to a spare number at the end of M."""
+        rows, compact = self._block.rows, np.min_scalar_type(tiling.size)
+        for start, stop in self._block.panels[len(self._in_tiles) :]:
+            places = tiling.places(rows[start:stop, None], rows[:stop])
+            lower = np.tri(stop - start, stop, start, dtype=bool)
+            self._in_tiles.append(np.where(lower, places, tiling.size).astype(compact).ravel())
+        for places, values in zip(self._in_tiles, self._block.values(X, Z), strict=True):
+            np.add.at(M, places.astype(np.intp), values.ravel())
 
     def entries(self, X: Array, Z: Array) -> Iterator[tuple[Array, Array]]:
         """Places in the flattened matrix, and the values to add there."""

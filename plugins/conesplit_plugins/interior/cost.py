@@ -11,12 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Hermitian, Problem, Space
-from conesplit.plugin import Array, Sparse, is_standard, memory_limit
+from conesplit.plugin import Sparse, is_standard, memory_limit
 from conesplit_plugins.interior.cones import Lorentz
 from conesplit_plugins.interior.factors import is_hub
 from conesplit_plugins.interior.scaling import Group, Layout
 from conesplit_plugins.interior.schur import ELEMENTWISE_FLOPS, SPARSE_FLOPS
 from conesplit_plugins.interior.system import Factorisation
+from conesplit_plugins.interior.tiles import SIDE, Tiling, cliques_of
 from conesplit_plugins.solvers.fill import predict_clique_fill
 
 # The interpreter's share of a step that calls NumPy a few dozen times.
@@ -24,6 +25,10 @@ CALL_FLOPS = 5e6
 # Sparse elimination spends this much on a flop, on an entry of the factor and on one of the matrix,
 # and the interpreter's share of this many steps.
 _ELIMINATION_FLOPS, _FILL_FLOPS, _ENTRY_FLOPS, _SPARSE_CALLS = 10, 1000, 3000, 20
+# Tiles spend this much on the call of a product, and on an entry in scattering it and in solves.
+_TILE_FLOPS, _TILED_ENTRY_FLOPS = 5e5, 1000
+# They are priced for this many large blocks: more would make the tree of blocks costly to find.
+_TILED_BLOCKS = range(3, 3000)
 # Bytes that are not worth asking the system about.
 _LITTLE_MEMORY = 2**24
 # An iteration holds about this many packed vectors, and makes this many passes over one.
@@ -79,21 +84,29 @@ def dense_cost(rows: int, free: int) -> Cost:
     return Cost(size**3 / (1.5 if free else 3) + 2.0 * ELEMENTWISE_FLOPS * size**2, 32 * size**2)
 
 
-def costs(A: Sparse, layout: Layout, *, force: bool = False) -> dict[Factorisation, Cost]:
+def costs(A: Sparse, layout: Layout, *, force: str = "") -> dict[Factorisation, Cost]:
     """The cost with each factorisation, the least accurate first.
 
-    Unless `force` is set, "sparse" is left out when the pattern is plainly too full for it.
+    Of "sparse" and "tiled" there is the one that `force` names, or else the cheaper; or neither, if
+    the pattern is plainly too full.
     """
     (m, n), free, pattern = A.shape, layout.free.size, sparse.csc_array(A != 0, dtype=float)
     size, found = m + free, dict[Factorisation, Cost]()
-    cliques = [_cliques(pattern, group.where) for group in layout.groups]
+    cliques = [cliques_of(pattern, group.where) for group in layout.groups]
     pairs = list(zip(layout.groups, cliques, strict=True))
     forming = sum(_forming(group, clique, pattern) for group, clique in pairs)
     dense = dense_cost(m, free)
-    if force or dense.flops > _SPARSE_CALLS * CALL_FLOPS:
+    rival, large = dense.flops, sum(len(g.where) for g in layout.groups if g.is_large)
+    choosing = not force and rival > _SPARSE_CALLS * CALL_FLOPS
+    if force == "tiled" or (choosing and large in _TILED_BLOCKS):
+        tiled = _by_tiles(Tiling(pattern, layout))
+        if force or tiled.flops < rival:
+            found, rival = {"tiled": tiled}, tiled.flops
+    if force == "sparse" or choosing:
         kept, border = _bordered(pattern, layout, pairs)
-        if force or _ENTRY_FLOPS * (np.diff(kept.indptr) ** 2.0).sum() < dense.flops:
-            found["sparse"] = _elimination(kept, border, math.inf if force else dense.flops)
+        if force or _ENTRY_FLOPS * (np.diff(kept.indptr) ** 2.0).sum() < rival:
+            by_entries = _elimination(kept, border, math.inf if force else rival)
+            found = {"sparse": by_entries} if force or by_entries.flops < rival else found
     found["dense"] = dense
     row = spectral_flops(layout.space, 2) - spectral_flops(layout.space)
     row += 30 * ELEMENTWISE_FLOPS * n
@@ -116,10 +129,11 @@ def least_cost(problem: Problem) -> Cost:
     return _least_costs[problem]
 
 
-def _cliques(pattern: sparse.csc_array, where: Array) -> sparse.csc_array:
-    """A column for each block, with the number of entries that each row has in it."""
-    data = np.ones(where.size), where.ravel(), np.arange(len(where) + 1) * where.shape[1]
-    return pattern @ sparse.csc_array(data, shape=(pattern.shape[1], len(where)))
+def _by_tiles(tiling: Tiling) -> Cost:
+    """The matrix and its factor are both stored, with the places of the blocks' entries."""
+    products = float(tiling.heights @ tiling.heights) / 2
+    flops = products * (2 * SIDE**3 + _TILE_FLOPS) + _TILED_ENTRY_FLOPS * tiling.size
+    return Cost(flops + _SPARSE_CALLS * CALL_FLOPS, 24 * tiling.size)
 
 
 def _forming(group: Group, cliques: sparse.csc_array, pattern: sparse.csc_array) -> float:

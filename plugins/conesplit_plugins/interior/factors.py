@@ -21,8 +21,8 @@ Solve: TypeAlias = Callable[[Array], Array]
 # Fractions of the diagonal that are added to it, in turn, until the matrix can be factorised.
 _SHIFTS = (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 # The least pivot beside a column of F. Sparse elimination needs more, as it cannot choose them.
-_DENSE_PIVOT, _SPARSE_PIVOT = 1e-14, 1e-9
-_PANEL, _FLOOR = 64, 1e-100
+_DENSE_PIVOT, SPARSE_PIVOT = 1e-14, 1e-9
+_PANEL, FLOOR = 64, 1e-100
 # A hub is at least this many times as long as the usual column.
 _HUB_LENGTH = 10
 # From this many rows on a factorisation may take over a second, and so must heed the limits.
@@ -40,7 +40,7 @@ def patiently(factorise: Callable[[], Solve], rows: int, check: Check) -> Solve:
     return factorise() if rows < _LONG else awaited(in_thread(factorise), check)
 
 
-def _cholesky(M: Array, check: Check) -> Array:
+def cholesky(M: Array, check: Check) -> Array:
     """The upper factor, in the place of the upper triangle of a matrix stored by columns."""
     if len(M) >= _LONG:
         cholesky_by_panels(M, check)
@@ -63,17 +63,17 @@ class Cholesky:
             self._memory = np.zeros(M.shape)
         L, diagonal = self._memory, np.where(M.diagonal() > 0, M.diagonal(), 1.0)
         # The fill of a chain decays into subnormal numbers, which are slow. This keeps it above.
-        floor = _FLOOR * diagonal.min(initial=1.0)
+        floor = FLOOR * diagonal.min(initial=1.0)
 
         def attempt(shift: float) -> Solve:
             for k in range(0, len(M), _PANEL):
                 panel = slice(k, k + _PANEL), slice(k + _PANEL)
                 np.add(M[panel], floor, out=L[panel])
             np.fill_diagonal(L, diagonal * (1 + shift))
-            U = _cholesky(L.T, self._check)
+            U = cholesky(L.T, self._check)
             return lambda r: blas.dtrsv(U, blas.dtrsv(U, r, trans=1))
 
-        return _regularised(attempt)
+        return regularised(attempt)
 
 
 def dense_lu(M: Array, F: Array, check: Check = _never) -> Solve:
@@ -92,7 +92,7 @@ def dense_lu(M: Array, F: Array, check: Check = _never) -> Solve:
         solve = patiently(lambda: _pivoted(K.T), len(K), check)
         return lambda r: scale * solve(scale * r)
 
-    return _regularised(attempt)
+    return regularised(attempt)
 
 
 def _free_last(M: Array, F: Array, check: Check = _never) -> Solve | None:
@@ -110,9 +110,9 @@ def _free_last(M: Array, F: Array, check: Check = _never) -> Solve | None:
     definite = blas.dsyrk(1.0, (F / lengths).T, 1.0, M.T, trans=1)
     definite[np.diag_indices(len(M))] *= 1 + _SHIFTS[0]
     try:
-        U = _cholesky(definite, check)
+        U = cholesky(definite, check)
         G = blas.dtrsm(1.0, U, F, trans_a=1)
-        V = _cholesky(blas.dsyrk(1.0, G, trans=1), check)
+        V = cholesky(blas.dsyrk(1.0, G, trans=1), check)
     except np.linalg.LinAlgError:
         return None
 
@@ -137,15 +137,15 @@ class Elimination:
         """For M + U Diag(signs) U* in place of M. The long columns U border it, as F does."""
         border = sparse.hstack([F, U], format="csr")
         K = sparse.block_array([[M, border], [border.T, None]], format="csc")
-        floor = _SPARSE_PIVOT * ((np.diff(border.indptr) > 0) | (M.diagonal() == 0))
-        corner = np.append(np.full(F.shape[1], _SPARSE_PIVOT), signs)
+        floor = SPARSE_PIVOT * ((np.diff(border.indptr) > 0) | (M.diagonal() == 0))
+        corner = np.append(np.full(F.shape[1], SPARSE_PIVOT), signs)
 
         def attempt(shift: float) -> Solve:
             diagonal = sparse.diags_array(np.append(shift * M.diagonal() + floor, -corner))
             solve = _hubs_last(K + diagonal)
             return lambda r: solve(np.append(r, np.zeros(signs.size)))[: r.size]
 
-        return _regularised(attempt)
+        return regularised(attempt)
 
 
 def is_hub(counts: Array, size: int) -> Array:
@@ -214,7 +214,8 @@ def _triangle(B: Array) -> Array:
     return np.triu(factored[: lengths.size])
 
 
-def _regularised(attempt: Callable[[float], Solve]) -> Solve:
+def regularised(attempt: Callable[[float], Solve]) -> Solve:
+    """The first attempt that succeeds, as ever more of the diagonal is added."""
     for shift in _SHIFTS:
         with suppress(np.linalg.LinAlgError, RuntimeError):
             return attempt(shift)

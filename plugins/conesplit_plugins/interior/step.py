@@ -68,7 +68,7 @@ class InteriorPoint:
         shrink: bool = False,
         shortest: float = 0.9,
         longest: float = 0.99,
-        schur: Literal["auto", "sparse", "dense", "orthogonal"] = "auto",
+        schur: Literal["auto", "sparse", "tiled", "dense", "orthogonal"] = "auto",
         refinements: int = 5,
         budget: float = 3e10,
         patience: int = 6,
@@ -165,7 +165,7 @@ class InteriorPoint:
 
     def _factorisations(self) -> list[tuple[Factorisation, float]]:
         """The one to begin with, then the more accurate ones that can be afforded, with flops."""
-        found = costs(self._problem.A, self._layout, force=self._schur == "sparse")
+        found = costs(self._problem.A, self._layout, force=self._schur.removeprefix("auto"))
         first = min(found, key=found.__getitem__) if self._schur == "auto" else self._schur
         require_memory(found[first].memory, "the interior-point method")
         later = list(found.items())[list(found).index(first) + 1 :]

@@ -15,8 +15,9 @@ from conesplit.plugin import Array, Sparse
 from conesplit_plugins.interior import factors
 from conesplit_plugins.interior.assembly import Assembly
 from conesplit_plugins.interior.scaling import Layout, Scaling
+from conesplit_plugins.interior.tiles import TiledCholesky, Tiling
 
-Factorisation: TypeAlias = Literal["sparse", "dense", "orthogonal"]
+Factorisation: TypeAlias = Literal["sparse", "tiled", "dense", "orthogonal"]
 
 # The rows of A are scaled in batches of about this many numbers.
 _BATCH = 2**16
@@ -29,7 +30,7 @@ class System:
     """
 
     def __init__(self, A: Sparse, layout: Layout, check: Callable[[], None]) -> None:
-        self._A, self._check = sparse.csc_array(A), check
+        self._A, self._layout, self._check = sparse.csc_array(A), layout, check
         self._free, self._schur = self._A[:, layout.free], Assembly(self._A, layout, check)
         self._cholesky, self._elimination = factors.Cholesky(check), factors.Elimination()
 
@@ -37,7 +38,8 @@ class System:
         if not self._A.shape[0]:
             F = self._dense_free
             return factors.dense_lu(np.zeros((0, 0)), F) if F.shape[1] else np.zeros_like
-        ways = {"sparse": self._sparse, "dense": self._dense, "orthogonal": self._orthogonal}
+        ways = {"sparse": self._sparse, "tiled": self._tiled, "dense": self._dense}
+        ways["orthogonal"] = self._orthogonal
         return ways[how](scaling)
 
     @cached_property
@@ -49,6 +51,14 @@ class System:
         return factors.patiently(
             lambda: self._elimination.factorise(M, self._free, U, signs), M.shape[0], self._check
         )
+
+    @cached_property
+    def _tiles(self) -> TiledCholesky:
+        pattern = sparse.csc_array(self._A != 0, dtype=float)
+        return TiledCholesky(Tiling(pattern, self._layout), self._free, self._check)
+
+    def _tiled(self, scaling: Scaling) -> factors.Solve:
+        return self._tiles.factorise(self._schur.tiled(scaling, self._tiles.tiling))
 
     def _dense(self, scaling: Scaling) -> factors.Solve:
         M, F = self._schur.dense(scaling), self._dense_free

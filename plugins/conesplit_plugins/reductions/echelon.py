@@ -15,7 +15,7 @@ _THRESHOLD = 0.3
 # A sum under this share of its terms is taken for zero.
 _CANCELLED = 1e-11
 # No pivot may add more entries than this.
-_MOST_FILL = 1000
+_MOST_FILL = 400
 # Elimination ends after this many rounds, or once the entries have grown by this factor.
 _MOST_ROUNDS, _MOST_GROWTH = 50, 10
 

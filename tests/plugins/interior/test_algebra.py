@@ -176,7 +176,7 @@ def test_free_variables_go_last_even_beside_a_singular_matrix(rank, last):
     assert K @ factors.dense_lu(np.tril(B @ B.T), F)(r) == pytest.approx(r, abs=1e-8)
 
 
-@pytest.mark.parametrize("how", ["sparse", "dense", "orthogonal"])
+@pytest.mark.parametrize("how", ["sparse", "tiled", "dense", "orthogonal"])
 @pytest.mark.parametrize("free", [[], [Free(3)]])
 @pytest.mark.parametrize("few_flops", [0, np.inf])
 def test_each_factorisation_solves_the_system(how, free, few_flops, monkeypatch):

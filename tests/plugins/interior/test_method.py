@@ -29,7 +29,7 @@ def test_any_linear_problem(space, seed, share, inequalities, box):
     assert_solved(problem, solve(problem), value, rel=2e-5)
 
 
-@pytest.mark.parametrize("schur", ["sparse", "dense", "orthogonal"])
+@pytest.mark.parametrize("schur", ["sparse", "tiled", "dense", "orthogonal"])
 @pytest.mark.parametrize("shrink", [False, True])
 def test_each_variant_reaches_ten_digits(schur, shrink):
     problem, value = planted(3, MIXED, 12, 3, box=True)
@@ -119,7 +119,7 @@ def test_pricing_does_not_form_the_pattern_of_a_block_with_many_rows():
     tracemalloc.start()
     cost, peak = costs(problem.A, layout), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert cost["sparse"].flops < cost["dense"].flops / 10
+    assert min(cost.values()).flops < cost["dense"].flops / 10
     assert peak < 800**2 * 40
 
 

@@ -14,7 +14,7 @@ from conesplit.testing.strategies import SEEDS
 from conesplit_problems import NearestCorrelation
 
 
-@pytest.mark.parametrize("schur", ["sparse", "dense", "orthogonal"])
+@pytest.mark.parametrize("schur", ["sparse", "tiled", "dense", "orthogonal"])
 @settings(max_examples=4)
 @given(testing.problems("quadratic"))
 def test_each_factorisation_reaches_the_planted_value(schur, planted):
