@@ -31,7 +31,8 @@ class Cone(ABC):
 
     It may add `linearise(x)`, which gives Π(x) and a map that applies its Jacobian, and a packing
     of its own: `dimension`, `shape`, `pack` and `unpack`. Two cones are equal if their class and
-    all their attributes are.
+    all their attributes are. A cone is immutable, so declare its parameters as fields of an
+    `attrs.frozen` class.
 
     A class may set `batch_over` to some of its fields, or to none. Blocks that differ only in
     those are then handled as one stack, by a cone that has their values stacked likewise.

@@ -162,6 +162,8 @@ def is_operator(value: Any) -> bool:
 def as_operator(value: Any) -> Operator:
     """A matrix, a SciPy `LinearOperator`, or an object with `shape`, `apply` and `adjoint`."""
     if isinstance(value, Operator):
+        if not hasattr(value, "shape"):
+            raise InputError(f"{type(value).__name__} needs a `shape`: its rows and its columns")
         return value
     if isinstance(value, ScipyOperator):
         return _Foreign(value, value.matvec, value.rmatvec)

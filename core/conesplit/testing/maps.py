@@ -53,7 +53,11 @@ def check_operator(operator: LinearOperator, seed: int = 0) -> None:
 
     for scale in _SCALES:
         x, z, y = scale * draw(n), draw(n), draw(m)
-        image, back = A.apply(x.copy()), A.adjoint(y.copy())
+        try:
+            image, back = A.apply(x.copy()), A.adjoint(y.copy())
+        except (ValueError, IndexError) as error:
+            lengths = f"x of length {n} or y of length {m}"
+            raise AssertionError(f"the shape is {A.shape}, but {lengths} fails: {error}") from error
         if (shapes := (np.shape(image), np.shape(back))) != ((m,), (n,)):
             raise AssertionError(f"the shape is {A.shape}, but A x and A* y have shapes {shapes}")
         close(A.apply(2 * x + z), 2 * image + A.apply(z), "the operator is not linear")
@@ -123,6 +127,7 @@ def check_cone(cone: Cone, seed: int = 0) -> None:
     """`project` is the projection onto a convex cone, the packing is an isometry, and any
     `linearise`, `distance` or `dual_distance` agrees with the projection.
     """
+    require(isinstance(cone, Cone), f"expected a cone, such as PSD(3), not {cone!r}")
     try:
         takes_stacks(cone)
     except InputError as error:

@@ -159,7 +159,10 @@ def check_instance(instance: Instance, seed: int = 0) -> None:
     v = rng.standard_normal(problem.space.dimension)
     for x in (0 * v, v, problem.space.project(v)):
         if (answer := instance.round(problem.space.unpack(x))) is not None:
-            lifted, cost = problem.space.pack(instance.lift(answer)), instance.cost(answer)
+            blocks, shapes = instance.lift(answer), [cone.shape for cone in problem.space.cones]
+            if [np.shape(block) for block in blocks] != shapes:
+                raise AssertionError(f"`lift` must give a list of arrays, of the shapes {shapes}")
+            lifted, cost = problem.space.pack(blocks), instance.cost(answer)
             relaxed = (_dual_value if instance.dual else _primal_value)(problem, lifted)
             value = instance.value(problem.reported(relaxed))
             both = f"`cost` gives {cost:.6g} and the relaxation {value:.6g}"

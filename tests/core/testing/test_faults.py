@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 
-from conesplit import PSD, Box, InputError, Nonnegative, Registry, Space, testing
+from conesplit import PSD, Box, InputError, Nonnegative, Operator, Registry, Space, testing
 from conesplit.plugin import MatrixOperator, hookimpl, installed
 from conesplit_problems import MaxCut
 
@@ -19,6 +19,23 @@ def check(hook, factory, **options):
     plugin = SimpleNamespace(**{f"conesplit_{hook}": hookimpl(lambda: {"faulty": factory})})
     (case,) = testing.cases("faulty", registry=Registry([plugin]), **options)
     return case(examples=1)
+
+
+def test_a_missing_or_transposed_shape_and_a_class_for_a_cone():
+    class Sums(Operator):
+        def apply(self, x):
+            return x.reshape(2, 3).sum(axis=1)
+
+        def adjoint(self, y):
+            return np.repeat(y, 3)
+
+    with pytest.raises(InputError, match="Sums needs a `shape`"):
+        testing.check_operator(Sums())
+    Sums.shape = 6, 2
+    with pytest.raises(AssertionError, match="x of length 2"):
+        testing.check_operator(Sums())
+    with pytest.raises(InputError, match="expected a cone"):
+        testing.check_cone(PSD)
 
 
 def test_a_wrong_adjoint():
@@ -125,6 +142,7 @@ def test_a_reduction_that_forgets_the_multipliers():
     [
         ({"cost": lambda self, answer: -1.0}, "another cost"),
         ({"lift": lambda self, answer: [np.outer(answer, answer)]}, "infeasible"),
+        ({"lift": lambda self, answer: np.outer(answer, answer)}, "a list of arrays"),
     ],
 )
 def test_a_class_whose_parts_disagree(member, law):
