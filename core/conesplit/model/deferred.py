@@ -69,7 +69,7 @@ def sparse_form(problem: Problem) -> Problem | None:
 class Deferred(Problem):
     """A `Problem` that forms `space` and `objective` from `compact` when either is first read.
 
-    One that is made by `replace` or `attrs.evolve` has them from the start, like any other.
+    From then on it is like any other, as is one that `attrs.evolve` makes.
     """
 
     def __getattr__(self, name: str) -> Any:
@@ -81,7 +81,20 @@ class Deferred(Problem):
         C[places(compact.space)] = compact.C
         object.__setattr__(self, "space", space)
         object.__setattr__(self, "objective", Linear(C))
+        self._compacts[:] = [compact]
+        vars(self).pop("_source", None)
         return getattr(self, name)
+
+    @property
+    def compact(self) -> Problem | None:
+        return vars(self).get("_source") or super().compact
+
+    def replace(self, **changes: Any) -> Problem:
+        source = vars(self).get("_source")
+        if source is None or changes.keys() - {"b", "limits", "offset"}:
+            return super().replace(**changes)
+        structure = self._entailed(dict(changes)).get("structure", self.structure)
+        return _deferred(source.replace(**changes), self.A, self.A_ineq, structure)
 
     @property
     def cones(self) -> tuple[Cone, ...]:
@@ -102,7 +115,7 @@ class Deferred(Problem):
 def _deferred(compact: Problem, A: Sparse, A_ineq: Sparse, structure: Structure) -> Problem:
     problem = object.__new__(Deferred)
     shared = "b", "limits", "box", "within", "maximise", "offset", "instance"
-    own = {"A": A, "A_ineq": A_ineq, "structure": structure, "compact": compact, "_source": compact}
+    own = {"A": A, "A_ineq": A_ineq, "structure": structure, "_source": compact}
     for name, value in ({name: getattr(compact, name) for name in shared} | own).items():
         object.__setattr__(problem, name, value)
     return problem

@@ -54,6 +54,12 @@ class Matrices(Sequence[Array]):
     def __add__(self, other: Iterable[Array]) -> tuple[Array, ...]:
         return (*self, *other)
 
+    def __radd__(self, other: Iterable[Array]) -> tuple[Array, ...]:
+        return (*other, *self)
+
+    def __repr__(self) -> str:
+        return f"<blocks of shapes {[block.shape for block in self.stored]}, formed on first use>"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Matrices, (self.stored,)
 

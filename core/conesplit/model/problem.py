@@ -108,7 +108,7 @@ class Problem(ConicForm):
         """The entries in C and in the rows, if these have entries."""
         return int(np.count_nonzero(self.C)) + self.A.nnz + self.A_ineq.nnz
 
-    @cached_property
+    @property
     def compact(self) -> "Problem | None":
         """The same problem with its large blocks kept only where the data touch them.
 
@@ -119,6 +119,30 @@ class Problem(ConicForm):
         linear = isinstance(self.objective, Linear) and self.has_entries and not self.within
         if not (linear and patterned(self.cones)):
             return None
+        if not (self._compacts and self._agrees_with(self._compacts[0])):
+            self._compacts[:] = [self._compacted()]
+        return self._compacts[0]
+
+    @cached_property
+    def _compacts(self) -> list["Problem"]:
+        """The latest compact form, if one has been made."""
+        return []
+
+    def _agrees_with(self, compact: "Problem") -> bool:
+        """Claims are verified on the compact form, so it must follow arrays edited in place.
+
+        It shares the rows' entries and their limits with this problem, and copies the rest.
+        """
+        kept, pairs = places(compact.space), [(self.C, compact.C, 0.0)]
+        if (box := self.box) and compact.box:
+            pairs += (box.lower, compact.box.lower, -np.inf), (box.upper, compact.box.upper, np.inf)
+        return np.array_equal(self.b, compact.b) and all(
+            np.array_equal(whole[kept], part)
+            and np.count_nonzero(whole != absent) == np.count_nonzero(part != absent)
+            for whole, part, absent in pairs
+        )
+
+    def _compacted(self) -> "Problem":
         touched = (self.C != 0) | (self.box.bounded if self.box else False)
         touched[self.A.indices] = touched[self.A_ineq.indices] = True
         kept = places(space := on_pattern(self.cones, np.flatnonzero(touched)))
@@ -159,12 +183,15 @@ class Problem(ConicForm):
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some fields changed, less the instance and structure that they outdate."""
+        return attrs.evolve(self, **self._entailed(changes))
+
+    def _entailed(self, changes: dict[str, Any]) -> dict[str, Any]:
         if changes.keys() - {"structure"}:
             changes.setdefault("instance", None)
         if changes.keys() & {"space", "A", "b", "A_ineq", "limits", "box", "within"}:
             kept = None if changes.keys() & {"space", "A"} else self.structure.gram_inverse
             changes.setdefault("structure", Structure(gram_inverse=kept))
-        return attrs.evolve(self, **changes)
+        return changes
 
     def least_squares(self, G: Any = None, g: Any = None) -> "Problem":
         """The nearest feasible point to packed G (by default −C) and g (by default 0)."""

@@ -56,6 +56,37 @@ def test_a_deferred_problem_shows_the_data_of_a_plain_one():
     assert not deferred.replace(C=0 * plain.C).compact.C.any()
 
 
+@pytest.mark.parametrize("edit", ["C", "C off the pattern", "b", "A", "lower"])
+def test_the_compact_form_follows_an_edit_in_place(edit):
+    n, lower = 400, np.where(np.eye(400), 0.0, -np.inf) if edit in ("b", "lower") else None
+    problem = conesplit.sdp(ring(n), unit_diagonal(n), np.ones(n), lower=lower)
+    assert problem.compact is problem.compact
+    if edit == "C off the pattern":
+        problem.C[5] = 1.0
+    else:
+        values = {"C": problem.C, "b": problem.b, "A": problem.A.data}
+        (values[edit] if edit in values else problem.box.lower)[0] += 0.5
+    assert problem.compact is problem.compact
+    assert problem.compact.fingerprint == attrs.evolve(problem).compact.fingerprint
+    assert pickle.loads(pickle.dumps(problem)).fingerprint == problem.fingerprint
+
+
+def test_new_constants_need_no_full_matrices(monkeypatch):
+    monkeypatch.setattr("conesplit.support.memory.memory_limit", lambda: 2**26)
+    solver = conesplit.Solver(MaxCut(ring(3000)), max_iterations=1)
+    solver.update(b=np.full(3000, 2.0))
+    result = solver.solve()
+    np.testing.assert_allclose((result.factors[0] ** 2).sum(axis=1), 2.0)
+    assert result.bound is result.rounded is solver.problem.structure.easy_sets is None
+
+
+def test_blocks_that_wait_are_joined_and_shown_like_a_tuple():
+    result = conesplit.solve(MaxCut(ring(7)), "low-rank", max_iterations=1)
+    joined = tuple(result.S) + result.X
+    assert joined[1] is result.X[0]
+    assert "(7, 7)" in repr(result.X)
+
+
 def test_nothing_from_the_data_to_the_saved_answer_is_of_size_n_squared(tmp_path):
     n, path = 3000, tmp_path / "run.npz"
     tracemalloc.start()
