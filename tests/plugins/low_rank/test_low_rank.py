@@ -204,6 +204,14 @@ def test_the_way_back_leads_to_full_matrices(overrides, reason):
     assert result.history[0].phase == "low-rank"
 
 
+def test_a_multiplier_that_drives_the_factor_to_zero_is_still_updated():
+    n, C = 100, -graph(100).sparse_weights
+    problem = conesplit.sdp(C, A_ineq=[np.eye(n) + C / 100], ineq_upper=1.0)
+    result = conesplit.solve(problem, "low-rank", max_iterations=100)
+    assert_solved(problem, result)
+    assert result.factors[0] is not None
+
+
 def test_infeasibility_is_proven_by_full_matrices():
     rows = [*(entry(k, k) for k in range(N)), entry(0, 1)]
     problem = conesplit.sdp(np.eye(N), rows, np.append(np.ones(N), 2.0))

@@ -85,8 +85,11 @@ class Point:
 
     @cached_property
     def stationarity(self) -> float:
-        """‖S F‖ / ‖F‖, which compares with an eigenvalue of S."""
-        return norm(self.gradient.ravel()) / (norm(self.F.ravel()) or 1.0)
+        """‖S F‖ / max(‖F‖, 1), which compares with an eigenvalue of S.
+
+        A multiplier that overshoots can make F = 0 the minimiser, where ‖S F‖ / ‖F‖ stays large.
+        """
+        return norm(self.gradient.ravel()) / max(norm(self.F.ravel()), 1.0)
 
     @cached_property
     def _active(self) -> Array:
