@@ -52,8 +52,8 @@ class Certificate:
 
 
 def certify(problem: Problem, ray: Iterate) -> Certificate | None:
-    """The certificate that a ray amounts to, if any."""
-    if not ray.is_finite():
+    """The certificate that a ray amounts to, if any. One of another shape amounts to none."""
+    if ray.X.size != problem.space.dimension or not ray.is_finite():
         return None
     return _infeasible(problem, ray) or _unbounded(problem, ray.X)
 

@@ -135,7 +135,12 @@ class VerifiedFace:
         return attrs.evolve(point, X=point.X[kept], S=S[kept], Z=point.Z[kept], variables={})
 
     def refutation(self, ray: Iterate | None = None) -> Certificate | None:
-        """The proof that the face is empty: its own, or else by a ray of the whole problem."""
+        """The proof that the face is empty: its own, or else by a ray of the whole problem.
+
+        A certificate holds full matrices, so a problem on patterns gets none.
+        """
+        if self.whole.space.patterns:
+            return None
         chain = [u for u, _ in self.chain]
         if self.empty:
             u = chain.pop()

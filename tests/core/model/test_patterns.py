@@ -64,8 +64,8 @@ def test_the_compact_form_follows_an_edit_in_place(edit):
     if edit == "C off the pattern":
         problem.C[5] = 1.0
     else:
-        values = {"C": problem.C, "b": problem.b, "A": problem.A.data}
-        (values[edit] if edit in values else problem.box.lower)[0] += 0.5
+        box = problem.box and problem.box.lower
+        {"C": problem.C, "b": problem.b, "A": problem.A.data, "lower": box}[edit][0] += 0.5
     assert problem.compact is problem.compact
     assert problem.compact.fingerprint == attrs.evolve(problem).compact.fingerprint
     assert pickle.loads(pickle.dumps(problem)).fingerprint == problem.fingerprint

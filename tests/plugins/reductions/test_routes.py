@@ -12,7 +12,7 @@ from scipy import sparse
 import conesplit
 from conesplit import PSD, Hermitian, testing
 from conesplit.model import deferred
-from conesplit.plugin import Context, Entry, sparse_problem
+from conesplit.plugin import Context, Entry, certify, sparse_problem
 from reference import assert_solved
 from sparse_blocks import sparse_planted
 
@@ -111,6 +111,38 @@ def test_a_ray_is_soon_left_to_full_matrices(status):
     result = conesplit.solve(on_pattern(problem), overrides=FORCED, max_iterations=60)
     assert result.status == status
     assert any("a factor cannot prove" in note for _, note in result.notes)
+
+
+def test_a_ray_that_is_left_over_from_the_cliques_is_passed_over():
+    problem = banded(12)
+    assert certify(problem, problem.compact.origin()) is None
+    rng = np.random.default_rng(2)
+    C = sparse.diags_array([rng.standard_normal(400 - d) for d in (1, 2)], offsets=[1, 2])
+    result = conesplit.solve(conesplit.sdp(C + C.T))
+    assert result.status == "unbounded"
+
+
+def test_a_contradiction_is_no_error_where_its_certificate_would_not_fit(monkeypatch):
+    monkeypatch.setattr("conesplit.support.memory.memory_limit", lambda: 2**26)
+    n = 3000
+    C = sparse.diags_array([np.arange(n - 1) % 20 > 0] * 2, offsets=[1, -1], dtype=float)
+    problem = conesplit.sdp(C, [sparse.eye_array(n), 0 * C], [1.0, 1.0])
+    result = conesplit.solve(problem, "interior-point", overrides=FORCED | {"merging": True})
+    assert result.status == "stalled"
+    assert any("seems to be no solution" in note for _, note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["auto", "interior-point"])
+def test_a_pattern_is_split_even_when_the_time_is_up(method):
+    result = conesplit.solve(on_pattern(banded(12)), method, overrides=FORCED, time_limit=1e-9)
+    assert result.status == "time_limit"
+    assert result.factors[0] is not None
+
+
+def test_a_ray_on_a_pattern_is_not_completed():
+    problem = banded(12).compact
+    reduction = Context(problem).build(Entry("reduction", "chordal", OPTIONS))
+    assert not reduction.recover_ray(reduction.problem.origin()).factors
 
 
 def test_auto_prices_cliques_against_a_factor():

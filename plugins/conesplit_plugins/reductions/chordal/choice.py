@@ -53,7 +53,8 @@ def chordal(context: Context, *, payoff: float = 2.0, merging: bool = True) -> C
     """
     require(0 <= payoff < math.inf, "chordal: payoff must be finite and not negative")
     problem = context.problem
-    if is_declared(problem) or not context.ledger.may_guess:
+    # A block on a pattern cannot be solved whole, so there the split is no guess to take back.
+    if is_declared(problem) or not (context.ledger.may_guess or problem.space.patterns):
         return None
     if not (splits := _splits(context, payoff > 0, merging)):
         return None
@@ -95,7 +96,8 @@ def _splits(context: Context, priced: bool, merging: bool) -> list[Split]:
         if members[1:] or isinstance(pattern.cone, Completable):
             found.append((pattern, members))
     size = sum(nodes.size**2 for _, members in found for nodes in members)
-    if context.expired() or not any(members[1:] for _, members in found):
+    late = context.expired() and not problem.space.patterns
+    if late or not any(members[1:] for _, members in found):
         return []
     if _ENTRY_BYTES * size > memory_limit():
         return []

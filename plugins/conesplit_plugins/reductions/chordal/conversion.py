@@ -81,10 +81,12 @@ class Conversion:
         return self._with_multipliers(self._copies.completed(point, self._negligible))
 
     def recover_ray(self, ray: Iterate) -> Iterate:
-        """A ray that holds on the cliques of a pattern is left to full matrices to verify."""
-        if self._old.space.patterns and certify(self.problem, ray):
+        """On a pattern no ray is verified, so none is completed: that is left to full matrices."""
+        if not self._old.space.patterns:
+            return self._with_multipliers(self._copies.completed(ray, 0.0), is_ray=True)
+        if certify(self.problem, ray):
             self._ledger.needs_full_matrices = True
-        return self._with_multipliers(self._copies.completed(ray, 0.0), is_ray=True)
+        return self._with_multipliers(self._copies.joined(ray), is_ray=True)
 
     def _with_multipliers(self, point: Iterate, *, is_ray: bool = False) -> Iterate:
         """Outside the cliques of a sum, what keeps X at zero gets the multiplier that S needs."""
