@@ -30,6 +30,7 @@ KINDS = {
     "face": (N, 1, 0),
     "inequalities": (N, 0, 3),
     "slacks": (N, 0, 0),
+    "balls": (8, 0, 1),
 }
 
 
@@ -53,6 +54,11 @@ def example(kind, seed):
             return conesplit.sdp(C, [*diagonal, -np.outer(d, d)], np.append(np.ones(N), 0.0))
         case "inequalities":
             return conesplit.sdp(C, diagonal, d, A_ineq=pairs, ineq_lower=-0.1, ineq_upper=0.2)
+        case "balls":
+            rows = [*diagonal[:3], -diagonal[3], sum(diagonal[4:9]), pairs[0], 0 * C]
+            limits = {"ineq_lower": [0, -1, -np.inf, -1, 0, 0, 0], "ineq_upper": d[:7]}
+            upper = np.where(np.diag(np.arange(N) > 8), 2.0, np.inf)
+            return conesplit.sdp(C + np.eye(N), A_ineq=rows, **limits, upper=upper)
         case "slacks":
             rows = [[row, unit] for row, unit in zip(diagonal, np.eye(N), strict=True)]
             return conesplit.sdp([C + np.eye(N), None], rows, d, cones=[PSD(N), Nonnegative(N)])
@@ -76,6 +82,20 @@ def test_the_factor_agrees_with_full_matrices(kind, seed):
     np.testing.assert_allclose(result.factors[0] @ result.factors[0].conj().T, result.X[0])
     assert result.factors[1:] in ((), (None,))
     assert result.failure_probability is None
+
+
+def test_a_start_gives_each_ball_its_slack():
+    problem = example("balls", 0)
+    result = conesplit.solve(problem, "low-rank")
+    program = Program(problem.compact)
+    F = program.factor_of(result.point(problem.compact))
+    assert np.abs(F[N:]).max() > 0.5
+    np.testing.assert_allclose(program.manifold.retracted(F), F, atol=1e-9)
+
+
+def test_a_cap_sets_no_units_where_another_row_does():
+    problem = conesplit.sdp(np.eye(N), [entry(0, 1)], [1.0], A_ineq=[np.eye(N)], ineq_upper=1e8)
+    assert Program(problem.compact).scale.max() < 2
 
 
 def test_every_built_in_cone_may_stand_beside_the_factor():

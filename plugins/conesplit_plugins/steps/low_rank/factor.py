@@ -85,7 +85,7 @@ class Factor:
             F = generator.standard_normal((order, rank := max(min(rank, order), least + 1)))
             F /= math.sqrt(rank)
         else:
-            F = program.lifting.lifted(start) / program.scale[:, None]
+            F = program.factor_of(start)
             F = np.pad(F, [(0, 0), (0, max(least - F.shape[1], 0))])
             # A row that is zero has no direction in which to reach its sphere.
             empty = ~F.any(axis=1)
@@ -108,6 +108,9 @@ class Factor:
         y = np.zeros(rows + (np.count_nonzero(box.bounded) if box else 0))
         y[program.penalised] = own.next_y / program.lengths
         np.add.at(y, program.kept, own.kept_y / program.kept_lengths)
+        y[program.balls] *= (
+            y[program.balls] * program.caps < 0
+        )  # the sign that an inequality allows
         y[program.faces] = -program.face_signs * self._face_weights()
         point.y[:], point.y_ineq[:], bounds = np.split(program.unit * y, [m, rows])
         if box:

@@ -20,20 +20,24 @@ Terms: TypeAlias = list[tuple[Array, Array, Array, Array | float]]
 
 
 class Lifting:
-    """Entries (`i`, `j`) of M, with i ≤ j, and the `map` from their values to packed X."""
+    """Entries (`i`, `j`) of M, with i ≤ j, and the `map` from their values to packed X.
 
-    def __init__(self, space: Space) -> None:
+    F ends with `slacks` rows that belong to no block. Their diagonal entries come last.
+    """
+
+    def __init__(self, space: Space, slacks: int = 0) -> None:
         self._space = space
         ends = list(accumulate(map(_height, space.cones), initial=0))
-        self.order, self._rows = ends[-1], [slice(*pair) for pair in pairwise(ends)]
+        self.order, self._rows = ends[-1] + slacks, [slice(*pair) for pair in pairwise(ends)]
         terms = [
             np.broadcast_arrays(where.start + k, top + i, top + j, c)
             for (cone, where), top in zip(space, ends, strict=False)
             for k, i, j, c in _terms(cone)
         ]
         k, i, j, c = map(np.concatenate, zip(*terms, strict=True))
-        self.i, self.j = np.minimum(i, j), np.maximum(i, j)
-        self.map = sparse.csr_array((c, (k, np.arange(k.size))), (space.dimension, k.size))
+        last = np.arange(ends[-1], self.order)
+        self.i, self.j = np.append(np.minimum(i, j), last), np.append(np.maximum(i, j), last)
+        self.map = sparse.csr_array((c, (k, np.arange(k.size))), (space.dimension, self.i.size))
 
     def values(self, F: Array) -> Array:
         """Packed X."""

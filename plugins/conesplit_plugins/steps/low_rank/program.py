@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from conesplit import PSD, Box, Problem
-from conesplit.plugin import Array, Completable, MatrixOperator, Sparse, norm, row_lengths
+from conesplit.plugin import Array, Completable, Iterate, MatrixOperator, Sparse, norm, row_lengths
 from conesplit_plugins.steps.low_rank.lifting import Lifting
 from conesplit_plugins.steps.low_rank.manifold import Manifold
-from conesplit_plugins.steps.low_rank.recognition import recognise
+from conesplit_plugins.steps.low_rank.recognition import Recognised, find_balls, recognise
 
 # A constant under this share of the largest says nothing of the size of X.
 _STRAY = 1e-10
@@ -19,16 +19,15 @@ class Program:
     M is packed on `pattern`. Row i of the lifted factor is `scale[i]` times row i of F, and the
     problem's cost is `unit` times this one. The problem's rows are its equalities, its inequalities
     and its bounds, in that order. Of them `penalised` are `rows`, and `kept` make the manifold.
+    Among those are the inequalities `balls`, each of which a slack raises to its limit in `caps`.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.lifting = lifting = Lifting(problem.space)
-        A, limits = _all_rows(problem)
-        A, cost, m = sparse.csr_array(A @ lifting.map), problem.C @ lifting.map, problem.b.size
-        i, j, order = lifting.i, lifting.j, lifting.order
-        found = recognise(A[:m], problem.b, i, j, order)
+        self.lifting, A, limits, found = self._lifted(problem)
+        i, j, order = self.lifting.i, self.lifting.j, self.lifting.order
+        cost = problem.C @ self.lifting.map
         self.faces, self.kept = found.faces, np.append(found.spheres, found.frames)
-        others = np.ones(A.shape[0], dtype=bool)
+        others = (np.diff(A.indptr) > 0) | (limits.project(np.zeros(A.shape[0])) != 0)
         others[self.kept] = others[self.faces] = False
         self.penalised = np.flatnonzero(others)
         self.scale = _scale(A, limits, self.kept, i, order)
@@ -56,6 +55,35 @@ class Program:
         first = kept.indptr[:-1]
         self.kept_lengths = kept.data[first] * pattern.weights[kept.indices[first]]
         self.kept_rows = MatrixOperator(kept).scaled(1 / self.kept_lengths)
+
+    def _lifted(self, problem: Problem) -> tuple[Lifting, Sparse, Box, Recognised]:
+        """The rows as they act on M, with each ball made an equality, and their kinds."""
+        lifting, (A, limits) = Lifting(problem.space), _all_rows(problem)
+        A, i, j = sparse.csr_array(A @ lifting.map), lifting.i, lifting.j
+        found = recognise(A[: problem.b.size], problem.b, i, j, lifting.order)
+        caps = find_balls(A, limits, i, j)
+        self.balls, self.caps = np.flatnonzero(caps), caps[caps != 0]
+        self._capped = A[self.balls]
+        if not (count := self.balls.size):
+            return lifting, A, limits, found
+        self._slack_units = self._capped.sum(axis=1) / np.diff(self._capped.indptr)
+        slacks = self._slack_units, (self.balls, np.arange(count))
+        A = sparse.hstack([A, sparse.csr_array(slacks, (A.shape[0], count))], format="csr")
+        limits.lower[self.balls] = limits.upper[self.balls] = self.caps
+        lifting, entries = Lifting(problem.space, count), A[self.balls].tocoo()
+        group = np.pad(found.group, (0, count))
+        group[lifting.i[entries.col]] = entries.row
+        normals = np.pad(found.normals, [(0, count), (0, 0)])
+        return lifting, A, limits, found._replace(spheres=self.balls, group=group, normals=normals)
+
+    def factor_of(self, point: Iterate) -> Array:
+        """An F that stands for a point, with the slacks that it leaves."""
+        F = self.lifting.lifted(point)
+        if count := self.balls.size:
+            squares = np.einsum("ij,ij->i", F, F)[self.lifting.i[:-count]]
+            slacks = (self.caps - self._capped @ squares) / self._slack_units
+            F[-count:, 0] = np.sqrt(np.maximum(slacks, 0.0))
+        return F / self.scale[:, None]
 
 
 def _all_rows(problem: Problem) -> tuple[Sparse, Box]:

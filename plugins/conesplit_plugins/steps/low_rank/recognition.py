@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conesplit import Box
 from conesplit.plugin import Array, Sparse
 
 # The share by which a row may differ from v vᵀ.
@@ -33,15 +34,8 @@ class Recognised(NamedTuple):
 
 
 def recognise(A: Sparse, b: Array, i: Array, j: Array, order: int) -> Recognised:
-    counts = np.diff(A.indptr)
+    counts, diagonal = np.diff(A.indptr), _spherical(A, b, i, j)
     row, (p, q) = np.repeat(np.arange(b.size), counts), (i[A.indices], j[A.indices])
-    fitting = (p == q) & (A.data * b[row] > 0)
-    diagonal = (np.bincount(row, fitting, b.size) == counts) & (counts > 0)
-    # Where rows share an entry, the shortest keeps it.
-    rank = np.argsort(np.argsort(counts, kind="stable"))
-    first, own = np.full(order, b.size), diagonal[row]
-    np.minimum.at(first, p[own], rank[row[own]])
-    diagonal[row[own][first[p[own]] != rank[row[own]]]] = False
     zeros = (counts[row] == 1) & (b[row] == 0) & (p != q)
     single = diagonal[row] & (counts[row] == 1)
     fixed = np.full(order, -1)
@@ -57,6 +51,33 @@ def recognise(A: Sparse, b: Array, i: Array, j: Array, order: int) -> Recognised
     normals = np.reshape(list(roots.values()), (len(roots), order)).T
     faces = np.array(list(roots), dtype=int)
     return Recognised(np.flatnonzero(diagonal), group, frames, members, faces, normals)
+
+
+def find_balls(A: Sparse, limits: Box, i: Array, j: Array) -> Array:
+    """For each row, its limit if that caps diagonal entries, which a slack makes a sphere; else 0.
+
+    There are none if some row keeps X from zero. That row gives X its size, beside which a cap may
+    be far too wide to set the units.
+    """
+    caps = np.where(A.sum(axis=1) > 0, limits.upper, limits.lower)
+    if limits.project(np.zeros(caps.size)).any():
+        return np.zeros(caps.size)
+    caps[np.isinf(caps)] = 0.0
+    return caps * _spherical(A, caps, i, j)
+
+
+def _spherical(A: Sparse, b: Array, i: Array, j: Array) -> Array:
+    """The mask of rows that have only diagonal entries, of b's sign, and share none."""
+    counts = np.diff(A.indptr)
+    row, p = np.repeat(np.arange(b.size), counts), i[A.indices]
+    fitting = (p == j[A.indices]) & (A.data * b[row] > 0)
+    diagonal = (np.bincount(row, fitting, b.size) == counts) & (counts > 0)
+    # Where rows share an entry, the shortest keeps it.
+    rank = np.argsort(np.argsort(counts, kind="stable"))
+    first, own = np.full(i.max() + 1, b.size), diagonal[row]
+    np.minimum.at(first, p[own], rank[row[own]])
+    diagonal[row[own][first[p[own]] != rank[row[own]]]] = False
+    return diagonal
 
 
 def _frames(fixed: Array, p: Array, q: Array, rows: Array) -> tuple[Array, Array]:
