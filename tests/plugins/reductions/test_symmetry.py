@@ -270,6 +270,19 @@ def test_a_small_flaw_in_any_of_the_data_is_seen(part):
     assert reduced(problem.replace(box=box, **data)) is None
 
 
+@pytest.mark.parametrize("part", ["C", "b"])
+def test_a_large_symmetric_part_does_not_hide_the_rest(part):
+    n, rng = 10, np.random.default_rng(0)
+    cycle, noise = circulant(n, [1, n - 1]).astype(float), rng.random((n, n))
+    C, b = cycle, np.ones(n)
+    assert reduced(conesplit.sdp(C, rows := [np.diag(unit) for unit in np.eye(n)], b))
+    if part == "C":
+        C = cycle * (1e11 + noise + noise.T)
+    else:
+        b = np.append(1e11, 1 + noise[0, 1:])
+    assert reduced(conesplit.sdp(C, rows, b)) is None
+
+
 def test_a_wrong_guess_costs_only_time(monkeypatch):
     cycle = MaxCut(circulant(26, [1, 25]).astype(float)).relax()
     problem = cycle.replace(C=cycle.C + 0.01 * np.sin(np.arange(cycle.C.size)))

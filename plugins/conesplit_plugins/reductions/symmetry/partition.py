@@ -17,9 +17,9 @@ from conesplit_plugins.reductions.symmetry.row_space import RowSpace
 
 # Computed values that differ by less than this share of the largest are equal.
 _SAME = 1e-10
-# The data are compared by their logarithms, down to this share of the largest entry. So a small
-# entry counts at its own scale, and the rounding error of a large one does not.
-_SMALL = 1e-4
+# Stated values are equal only up to their rounding, at this share of the largest. The rows may hold
+# a large part of the cost constant, and then what is left of it decides the solution.
+_ROUNDING = 1e-13
 
 
 class Partition:
@@ -30,13 +30,14 @@ class Partition:
         self.members = np.empty(self.count, dtype=np.intp)
         self.members[labels[::-1]] = np.arange(labels.size)[::-1]  # the first one is written last
 
-    def refined(self, values: Array) -> "Partition":
+    def refined(self, values: Array, same: float = _SAME) -> "Partition":
         """The partition split by values between −1 and 1, or itself if they split nothing."""
         labels = self.labels
-        if not np.abs(values - values[self.members][labels]).max() > _SAME:
+        if not np.abs(values - values[self.members][labels]).max() > same:
             return self
-        order = np.argsort(labels + values / 3)
-        starts = (np.diff(labels[order]) != 0) | (np.diff(values[order]) > _SAME)
+        # One key sorts faster than two, but has fewer digits for the values.
+        order = np.lexsort((values, labels)) if same < _SAME else np.argsort(labels + values / 3)
+        starts = (np.diff(labels[order]) != 0) | (np.diff(values[order]) > same)
         finer = np.zeros_like(labels)
         finer[order[1:]] = np.cumsum(starts)
         return Partition(finer)
@@ -64,8 +65,8 @@ def admissible_partition(
 ) -> Iterator[Partition]:
     """Ever finer partitions, of which the last is the coarsest admissible one."""
     partition = Partition(_kinds(problem.space))
-    for values in _data(problem, rows):
-        partition = partition.refined(values)
+    for values, same in _data(problem, rows):
+        partition = partition.refined(values, same)
     while True:
         yield partition
         x = rng.uniform(-1, 1, partition.count)[partition.labels]
@@ -97,22 +98,22 @@ def _kinds(space: Space) -> Array:
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
-def _data(problem: Problem, rows: RowSpace) -> Iterator[Array]:
-    """What the subspace must hold, as values between −1 and 1."""
+def _data(problem: Problem, rows: RowSpace) -> Iterator[tuple[Array, float]]:
+    """What the subspace must hold, as values between −1 and 1, each with its tolerance."""
     for x in problem.objective.data.values():
         if x.size:
-            yield normalised(np.arcsinh(normalised(x) / _SMALL))
+            yield normalised(x), _ROUNDING
     for side in (problem.box.lower, problem.box.upper) if problem.box else ():
         # A distant bound, such as 10²⁰, says nothing of the rounding in the others.
         if side.min() < side.max():
             mantissas, exponents = np.frexp(np.nan_to_num(side))
-            yield mantissas
-            yield normalised(exponents)
-    yield normalised(rows.least_solution)
+            yield mantissas, _SAME
+            yield normalised(exponents), _SAME
+    yield normalised(rows.least_solution), _ROUNDING if rows.disjoint else _SAME
     if face := problem.structure.face:
         N = np.linalg.qr(face.normals)[0]
         for M in [N @ N.T] if face.offset is None else [N @ N.T, face.offset]:
-            yield normalised(problem.space.pack([M]))
+            yield normalised(problem.space.pack([M])), _SAME
 
 
 def _square(space: Space, x: Array) -> Array:

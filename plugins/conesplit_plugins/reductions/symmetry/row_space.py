@@ -19,12 +19,12 @@ class RowSpace:
     """Least squares with A*, to nearly all digits.
 
     The rows are scaled as `scale` leaves them, so that a splitting method on the whole problem
-    finds their factorisation ready.
+    finds their factorisation ready. If they are `disjoint`, none is needed and no digit is lost.
     """
 
     def __init__(self, context: Context) -> None:
         self._context, self._problem = context, context.problem
-        self._lengths, self._disjoint = self._problem.row_lengths, are_disjoint(self._problem.A)
+        self._lengths, self.disjoint = self._problem.row_lengths, are_disjoint(self._problem.A)
 
     @cached_property
     def _inverse(self) -> Inverse:
@@ -41,7 +41,7 @@ class RowSpace:
     def solve(self, r: Array) -> Array:
         """A y with A A* y = r."""
         rows, lengths = self._problem.equalities, self._lengths
-        if self._disjoint:
+        if self.disjoint:
             return r / lengths**2
         y, left = np.zeros_like(r), r / lengths
         allowed = _ACCURACY * norm(left)
