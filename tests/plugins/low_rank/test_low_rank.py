@@ -17,6 +17,7 @@ from conesplit.verify import inertia, negative
 from conesplit_plugins.steps.low_rank.lagrangian import Lagrangian, Point
 from conesplit_plugins.steps.low_rank.manifold import Tangent
 from conesplit_plugins.steps.low_rank.program import Program
+from conesplit_plugins.steps.low_rank.rank import _widened
 from conesplit_problems import MatrixCompletion, MaxCut
 from reference import MIXED, assert_solved, eta, planted
 
@@ -230,6 +231,13 @@ def test_a_multiplier_that_drives_the_factor_to_zero_is_still_updated():
     result = conesplit.solve(problem, "low-rank", max_iterations=100)
     assert_solved(problem, result)
     assert result.factors[0] is not None
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_that_would_gain_nothing_is_not_added():
+    program = Program(example("diagonal", 0).compact)
+    point = Point(Lagrangian(program), np.ones((N, 1)), np.zeros(0), 1.0)
+    assert _widened(point, np.eye(N, 1), np.array([-1e-170])) is point
 
 
 def test_infeasibility_is_proven_by_full_matrices():

@@ -68,8 +68,10 @@ def _widened(point: Point, vectors: Array, values: Array) -> Point:
     columns, slope = vectors * np.sqrt(-values), float(values @ values)
     alpha = 0.5 * (np.abs(point.F).max() or 1.0) / np.abs(columns).max()
     for _ in range(_TRIALS):
+        if not (gain := slope * alpha**2):  # a fit to rounding errors shrinks α until it underflows
+            break
         trial = point.moved(np.hstack([point.F, alpha * columns]))
-        excess = (trial.value - point.value) / (slope * alpha**2) + 1
+        excess = (trial.value - point.value) / gain + 1
         if excess <= 0.75:
             return trial
         alpha /= math.sqrt(2 * excess)
