@@ -28,7 +28,11 @@ def follow(
                 break
             run, answer = last
             start = snapshot(run, answer, "stalled") if answer.point.is_finite() else None
-            context.note("going on with the methods for full matrices")
+            whole = route.form is context.form
+            context.note(f"going on with {'full matrices' if whole else 'smaller blocks'}")
+        # What was proposed for another form of the problem does not fit this one.
+        context.ledger.rays.clear()
+        context.ledger.faces.clear()
         run, point = Run(route, method), start.point(route.form) if start else None
         if last:
             run.history += last[0].history

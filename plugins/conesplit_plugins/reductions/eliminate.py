@@ -44,6 +44,9 @@ def eliminate(context: Context, *, saving: float = 2.0) -> "Eliminated | None":
     return dual
 
 
+vars(eliminate).update(trial_options={"saving": 0.0})
+
+
 def _is_promising(problem: Problem) -> bool:
     m, n = problem.A.shape
     if n - m > _FEWER * (m + problem.space.mask(Free).sum()):
