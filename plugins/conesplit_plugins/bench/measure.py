@@ -149,7 +149,7 @@ def tightening(attempt: Callable[[float], Outcome], terms: Terms) -> Outcome:
 
 def largest_order(problem: Problem) -> int:
     """The order of the largest PSD block, or 0."""
-    return max((int(c.size) for c in problem.space.cones if isinstance(c, PSD)), default=0)
+    return max((int(c.size) for c in problem.cones if isinstance(c, PSD)), default=0)
 
 
 def eigh_seconds(order: int, repeats: int = 5) -> float:

@@ -44,7 +44,8 @@ class Line:
         problem = case.read()
         kind = type(problem.instance or problem).__name__
         sizes = largest_order(problem), problem.b.size
-        return cls(case.name, kind, *sizes, problem.fingerprint, known=known)
+        fingerprint = (problem.compact or problem).fingerprint
+        return cls(case.name, kind, *sizes, fingerprint, known=known)
 
     def seconds(self, solver: str) -> float:
         """The solver's time, or infinity unless it ended with the right status."""

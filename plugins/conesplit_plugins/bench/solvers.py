@@ -28,6 +28,8 @@ from conesplit_plugins.bench.suite import Case
 
 _PROGRAMS = {"csdp": run_csdp, "sdpa": run_sdpa}
 PEERS = ("scs", "clarabel", *_PROGRAMS)
+# An answer in factors is read without full matrices, and set beside an `eigh` of this order.
+_FACTOR_UNIT = 1000
 
 
 @attrs.frozen
@@ -59,6 +61,8 @@ class Method:
         summary, order = result.summary(), largest_order(problem)
         details = {name: summary[name] for name in ("timings", "counts", "notes")}
         details["phases"] = _iterations_by_phase(result)
+        if any(factor is not None for factor in result.factors):
+            problem, order = problem.compact or problem, _FACTOR_UNIT
         details["eigh_seconds"] = eigh_seconds(order) if order else None
         residuals = best_reading(problem, [result.point(problem)])
         otherwise = "inaccurate" if result.status == "solved" else result.status

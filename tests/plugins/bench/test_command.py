@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from conesplit.cli import main
+from conesplit_plugins.batch.jobs import read_jobs
 from conesplit_plugins.bench import runner
 from conesplit_plugins.bench.measure import Outcome, Terms
-from conesplit_plugins.bench.solvers import Peer
-from conesplit_plugins.bench.suite import Generated, built_in
+from conesplit_plugins.bench.solvers import Method, Peer
+from conesplit_plugins.bench.suite import Generated, Known, built_in
 
 PENTAGON = "p edge 5 5\ne 1 2\ne 2 3\ne 3 4\ne 4 5\ne 5 1\n"
 
@@ -64,6 +65,19 @@ def test_a_real_run(bench, tmp_path, capsys):
     assert found["admm3c"]["details"]["eigh_seconds"] > 0
     assert "set-up" in found["admm3c"]["details"]["timings"]
     assert "geometric mean" in capsys.readouterr().out
+
+
+def test_an_answer_in_factors_is_judged_without_full_matrices(tmp_path, monkeypatch):
+    n, orders = 600, []
+    edges = [f"{i + 1} {(i + step) % n + 1} 1" for i in range(n) for step in (1, 4, 30)]
+    (tmp_path / "g.txt").write_text("\n".join([f"{n} {len(edges)}", *edges]))
+    (tmp_path / "suite.csv").write_text("name,problem,file\ng,maxcut,g.txt")
+    monkeypatch.setattr("conesplit_plugins.bench.solvers.eigh_seconds", orders.append)
+    monkeypatch.setattr("conesplit.model.deferred.Space", None)
+    (job,) = read_jobs(tmp_path / "suite.csv")
+    assert runner.Line.of(job, Known()).order == n
+    outcome = Method.named("auto").run(job, Terms(1e-6, 60, 1, 2**40))
+    assert (outcome.status, orders) == ("solved", [1000])
 
 
 def test_an_interrupted_run_resumes(bench, calls, tmp_path):
