@@ -28,7 +28,7 @@ from conesplit_plugins.solvers.cost import predicted_cost
 _REDUCTIONS = "slacks", "bounds-as-rows", "sum-of-squares"
 _ITERATIONS = 20
 # Splitting tends to need this many iterations when no two rows share a variable, and otherwise.
-_ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
+FEW_ITERATIONS, _GENERAL_ITERATIONS = 300, 3000
 # After `_WARM` iterations between easy sets, warm-started projections are this many times cheaper.
 _WARM, _WARM_GAIN = 100, 4.0
 # An iteration of splitting, with its controls, calls NumPy as often as this many steps do.
@@ -121,8 +121,7 @@ class InteriorForecast(Forecast):
 
 def _beats_splitting(context: Context) -> bool:
     problem, iteration = context.problem, splitting_flops(context.problem)
-    shared = np.bincount(problem.A.indices).max(initial=0) > 1
-    limit = max((_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS) * iteration, _TRIVIAL)
+    limit = max(splitting_iterations(problem) * iteration, _TRIVIAL)
     if problem.structure.easy_sets:
         limit = _WARM * iteration  # splitting is at its best, and the forecast can still hand over
     if _plainly_within(problem, min(limit, _TRIVIAL)):
@@ -131,13 +130,19 @@ def _beats_splitting(context: Context) -> bool:
     if (total := interior_flops(context, limit)) > limit:
         return False
     # Rows that are short enough to eliminate often suit splitting too, so that is given a trial.
-    if total > max(_ORTHOGONAL_ITERATIONS * iteration, _TRIVIAL) and _eliminates(context):
+    if total > max(FEW_ITERATIONS * iteration, _TRIVIAL) and _eliminates(context):
         return False
     context.note(
         f"interior-point goes first: it should cost about {total:.0e} flops, "
         f"as much as {total / iteration:.0f} splitting iterations"
     )
     return True
+
+
+def splitting_iterations(problem: Problem) -> int:
+    """How many iterations splitting tends to need."""
+    shared = np.bincount(problem.A.indices).max(initial=0) > 1
+    return _GENERAL_ITERATIONS if shared else FEW_ITERATIONS
 
 
 def splitting_flops(problem: Problem, gain: float = 1.0) -> float:

@@ -48,13 +48,17 @@ class Cost(NamedTuple):
         return self.memory <= _LITTLE_MEMORY or self.memory <= share * memory_limit()
 
 
+def eigh_flops(order: int) -> float:
+    """The work of an eigendecomposition of a real matrix."""
+    return order**2 * (4000.0 + 5 * order)
+
+
 def spectral_flops(space: Space, products: float = 0.0) -> float:
     """The work of an eigendecomposition of every matrix block, and of some products of each."""
     return sum(
         len(where)
         * (3 if isinstance(cone, Hermitian) else 1)
-        * cone.size**2
-        * (4000.0 + (5 + 2 * products) * cone.size)
+        * (eigh_flops(cone.size) + 2.0 * products * cone.size**3)
         for cone, where in space.groups
         if isinstance(cone, PSD)
     )

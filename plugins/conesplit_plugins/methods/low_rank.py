@@ -11,7 +11,8 @@ import numpy as np
 
 from conesplit import PSD, Hermitian, Problem
 from conesplit.plugin import Completable, Context, Run, memory_limit, needs, require
-from conesplit_plugins.interior.cost import CALL_FLOPS, dense_cost
+from conesplit_plugins.interior.choice import FEW_ITERATIONS
+from conesplit_plugins.interior.cost import CALL_FLOPS, dense_cost, eigh_flops
 from conesplit_plugins.steps.low_rank.factor import NEEDS, Factor, program_of
 
 # Under this order, full matrices cost too little for the choice to matter.
@@ -24,8 +25,8 @@ _ENTRY_FLOPS, _ROW_FLOPS = 30, 500
 _ITERATION_PRODUCTS = 15
 # A vertex of a frame of order 7 has this many rows, and few frames are larger.
 _MOST_KEPT = 4
-# The iterations of the interior-point method, and the fewest of splitting.
-_INTERIOR_ITERATIONS, _SPLITTING_ITERATIONS = 15, 300
+# The fewest iterations that the interior-point method tends to take.
+_INTERIOR_ITERATIONS = 15
 # The methods for full matrices hold this many bytes for each entry of a block.
 _FULL_BYTES = 200
 # With a penalty this large, single precision has lost the cost.
@@ -95,11 +96,11 @@ def full_flops(problem: Problem) -> float:
     blocks = [(3 if isinstance(c, Hermitian) else 1, c.size) for c in cones if isinstance(c, PSD)]
     if _FULL_BYTES * sum(n * n for _, n in blocks) > memory_limit():
         return np.inf
-    spectrum = sum(k * n * n * (4000.0 + 5 * n) for k, n in blocks)
+    spectrum = sum(k * eigh_flops(n) for k, n in blocks)
     product = sum(2.0 * k * n**3 for k, n in blocks)
     system = dense_cost(problem.b.size + problem.A_ineq.shape[0], 0).flops
     interior = _INTERIOR_ITERATIONS * (system + spectrum + 7 * product)
-    return min(interior, _SPLITTING_ITERATIONS * spectrum)
+    return min(interior, FEW_ITERATIONS * spectrum)
 
 
 def split_flops(context: Context) -> float:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from conesplit import PSD, Hermitian, Problem
 from conesplit.plugin import Array, Completable, Context, Sparse, memory_limit, needs, require
-from conesplit_plugins.interior.choice import interior_flops, splitting_flops
+from conesplit_plugins.interior.choice import interior_flops, splitting_flops, splitting_iterations
 from conesplit_plugins.interior.step import NEEDS
 from conesplit_plugins.methods.low_rank import full_flops
 from conesplit_plugins.reductions.chordal.cliques import Cliques
@@ -32,9 +32,8 @@ _MOST_FILL, _MOST_FILL_SHARE = 100, 0.1
 _PREDICTED_ORDER = 500
 # A block stays whole unless its merged cliques are predicted to take under this share of the work.
 _MOST_SHARE = 0.75
-# Splitting tends to need this many iterations when no two rows share a variable, and otherwise. It
-# needs this many times more on cliques, since news travels by one clique an iteration.
-_ORTHOGONAL_ITERATIONS, _GENERAL_ITERATIONS, _SLOWDOWN = 300, 3000, 3
+# Splitting needs this many times more iterations on cliques, since news travels by one in each.
+_SLOWDOWN = 3
 # On a whole real block the methods gain this much from a sparse S, which their prices leave out.
 _SPARSE_GAIN = 2
 # Those prices are this many times the rough one, which alone needs no full matrices.
@@ -139,9 +138,7 @@ def _whole_flops(context: Context, splits: list[Split]) -> float:
 def _solving_flops(context: Context, limit: float, slowdown: float = 1.0) -> float:
     """A solve by splitting, or by the interior-point method if the spec has that and it is less."""
     problem = context.problem
-    shared = np.bincount(problem.A.indices).max(initial=0) > 1
-    iterations = slowdown * (_GENERAL_ITERATIONS if shared else _ORTHOGONAL_ITERATIONS)
-    flops = iterations * splitting_flops(problem)
+    flops = slowdown * splitting_iterations(problem) * splitting_flops(problem)
     phases = context.spec.phases if context.spec else ()
     steps = {step.use for phase in phases for step in phase.steps}
     if (steps and "interior-point" not in steps) or not context.holds(NEEDS):
