@@ -29,17 +29,23 @@ SOURCES = [
     "plugins/conesplit_plugins/steps",
 ]
 TESTS = [
+    "tests/core/model/test_patterns.py",
     "tests/core/verify",
     "tests/papers",
     "tests/plugins/blocks",
+    "tests/plugins/controls/test_metric.py",
     "tests/plugins/controls/test_penalty.py",
     "tests/plugins/controls/test_trivial_side.py",
+    "tests/plugins/low_rank",
+    "tests/plugins/methods/test_nearest.py",
     "tests/plugins/reductions/test_faces.py",
     "tests/plugins/steps",
 ]
 OPTIONS = [
     *("-qq", "-s", "--assert=plain", "-p", "no:cacheprovider", "-W", "ignore"),
     *("-o", "tmp_path_retention_policy=failed"),
+    # This one reads its own output, which a trial does not capture.
+    *("-k", "not test_the_command_solves"),
     # These are long solves.
     "--ignore=tests/core/verify/test_hidden_parts.py",
     "--ignore=tests/core/verify/test_margins.py",
