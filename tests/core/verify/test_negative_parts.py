@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 
 from conesplit.verify import inertia, negative
 from conesplit.verify.lanczos import counts_below
@@ -96,3 +96,68 @@ def test_a_grid_is_factorised_sparsely_and_a_random_graph_is_not(monkeypatch):
     for shift in 4.0, 3.8, 1.01:
         S = sparse.csr_array(grid + shift * sparse.eye_array(400))
         assert inertia._count_sparse(S) == np.count_nonzero(values < -shift)
+
+
+def test_gershgorins_depth_is_that_of_the_lowest_disc():
+    S = sparse.csr_array([[0.5, -2, 0], [-2, 4, 1], [0, 1, -0.25]])
+    assert negative.gershgorin(S) == pytest.approx(1.5)
+    assert negative.gershgorin(S + 2 * sparse.eye_array(3)) == 0
+
+
+def test_a_hermitian_matrix_has_each_eigenvalue_twice_in_its_real_form():
+    H = matrix(0, 6) + 1j * (sparse.eye_array(6, k=1) - sparse.eye_array(6, k=-1))
+    twice = np.repeat(np.linalg.eigvalsh(H.toarray()), 2)
+    assert np.allclose(np.linalg.eigvalsh(negative.real_form(H).toarray()), twice)
+
+
+@pytest.mark.parametrize("most", [6000, -1])
+@pytest.mark.parametrize("target", [1e-9, 0.03, 0.3, 3.0, 50.0])
+@pytest.mark.parametrize(
+    "depths", [[0.01] * 400, [0.002] * 399 + [0.02], [1.0] * 40 + [0.01] * 360]
+)
+def test_the_bounds_hold_where_nearly_every_eigenvalue_is_negative(
+    most, target, depths, monkeypatch
+):
+    monkeypatch.setattr(inertia, "_MOST_ORDER", most)
+    monkeypatch.setattr(inertia, "_MOST_THIN", -1)
+    S = sparse.diags_array(np.append(np.negative(depths), [1.0, 2.0])).tocsr()
+    found = negative.negative_part(S, np.eye(402, 1), target)
+    assert found.size >= np.linalg.norm(depths)
+    assert found.depth >= max(depths)
+
+
+@pytest.mark.parametrize("most", [6000, -1])
+@pytest.mark.parametrize(("least", "holds"), [(-0.9, True), (-1.1, False)])
+def test_discs_show_only_what_is_so_and_show_it_for_certain(most, least, holds, monkeypatch):
+    monkeypatch.setattr(inertia, "_MOST_ORDER", most)
+    monkeypatch.setattr(inertia, "_MOST_THIN", -1)
+    S = sparse.diags_array(np.linspace(least, 3, 50)).tocsr()
+    assert negative.is_above(S) == (holds, holds or most > 0)
+
+
+@pytest.mark.parametrize("vectors", [2, 24])
+def test_lanczos_divides_each_weight_by_chernoffs_share(vectors):
+    """The first count is the sum of n × `vectors` squares, over `vectors` × u."""
+    n = 40_000
+    first = next(counts_below(sparse.eye_array(n, format="csr"), np.zeros(1), vectors))[0][0]
+    u = optimize.brentq(lambda u: (u * np.exp(1 - u)) ** (vectors / 2) - 0.5e-7, 0, 1, xtol=1e-20)
+    assert first == pytest.approx(n / u, rel=0.02)
+
+
+def test_lanczos_is_near_the_bound_of_gauss_quadrature_and_repeats():
+    """After two steps on two eigenvalues, the weight of the lower one is known."""
+    S = sparse.diags_array(np.repeat([-1.0, 1.0], [5000, 15_000])).tocsr()
+    runs = [[c[0] for c, _ in islice(counts_below(S, np.array([-1.001]), 24), 2)] for _ in "12"]
+    assert runs[0] == runs[1]
+    assert runs[0][1] / runs[0][0] == pytest.approx(0.25, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "count", [inertia._count_sparse, lambda S: inertia._count_dense(S.toarray())]
+)
+@pytest.mark.parametrize("scale", [1e-8, 1.0, 1e8])
+def test_rounding_never_hides_a_zero_eigenvalue_in_any_units(count, scale):
+    for seed in range(8):
+        w = scale * np.random.default_rng(seed).uniform(0.1, 1, 59)
+        degrees = np.append(w, 0) + np.append(0, w)
+        assert count(sparse.diags_array([-w, degrees, -w], offsets=[-1, 0, 1]).tocsr()) == 1
