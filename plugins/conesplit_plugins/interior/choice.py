@@ -67,9 +67,12 @@ def self_dual_first(context: Context) -> bool:
     """The problem is linear and not small, and has free variables or had before dualising.
 
     The large start then tends to take twice the iterations. It is the more accurate on problems
-    with no interior, so it still goes first where a second attempt costs little.
+    with no interior, so it still goes first where a second attempt costs little. It also does with
+    cones that are not symmetric, whose steps from a small start are too often short.
     """
     if not context.holds(["linear", *NEEDS]) or _plainly_within(context.problem, _TRIVIAL):
+        return False
+    if not all(is_standard(cone) for cone, _ in context.problem.space.groups):
         return False
     dualised = any(getattr(r, "eliminates_free", False) for r in context.reductions)
     return dualised or Layout(context.problem).free.size > 0 or _eliminates(context)

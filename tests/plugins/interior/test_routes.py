@@ -7,6 +7,7 @@ from scipy import sparse
 import conesplit
 from conesplit import PSD, Free, Nonnegative, Problem
 from conesplit.plugin import Context, Entry
+from conesplit_plugins.cones import Exponential
 from conesplit_plugins.interior import choice, step
 from conesplit_problems import NearestCorrelation
 from reference import assert_solved, planted
@@ -35,6 +36,13 @@ def test_free_variables_put_the_small_start_first_unless_all_is_cheap(order, fir
     dual = context.reduced([Entry("reduction", "dualise")])
     assert choice.self_dual_first(context) == choice.self_dual_first(dual) == first
     assert not choice.self_dual_first(Context(dual.problem))
+
+
+def test_a_cone_that_is_not_symmetric_keeps_the_large_start_first():
+    plain = signed_inequality(PSD(42).dimension, 42)
+    A = sparse.hstack([plain.A, sparse.eye_array(plain.b.size, 3)])
+    problem = Problem([*plain.space.cones, Exponential()], np.ones(A.shape[1]), A, plain.b)
+    assert not choice.self_dual_first(Context(problem))
 
 
 def test_further_correctors_save_iterations(monkeypatch):
