@@ -20,7 +20,8 @@ class BalancePenalty:
     `drift` weighs ‖ΔX‖/‖ΔS‖ over the window, which evens out how far the two have yet to go.
     `relative` weighs the σ that would balance the residuals relative to the iterates' norms, and
     `stopping` the σ that would balance those of the stopping test. A proposal that would worsen a
-    residual already `setback` times the best η is overruled.
+    residual already `setback` times the best η is overruled. So is any, once one residual is under
+    half the tolerance and the other is still `lopsided` times as large.
 
     σ stays if the proposal is within a factor `band`. Otherwise it moves by that factor to the
     `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
@@ -55,6 +56,7 @@ class BalancePenalty:
         first_window: int = 100,
         row_range: float = 1.0,
         uneven: float = 1.4,
+        lopsided: float = math.inf,
     ) -> None:
         require(extreme >= 1, "balance-penalty: extreme must be at least 1")
         require_penalty(context)
@@ -67,6 +69,8 @@ class BalancePenalty:
             1 <= row_range < math.inf, "balance-penalty: row_range must be finite and at least 1"
         )
         require(uneven >= 1, "balance-penalty: uneven must be at least 1")
+        require(lopsided >= 1, "balance-penalty: lopsided must be at least 1")
+        self.lopsided, self._tol = lopsided, context.settings.tol
         self._changes_left = math.inf if changes is None else changes
         self.drift, self.relative, self.stopping = drift, relative, stopping
         self.band, self.power, self.most = band, power, most
@@ -126,6 +130,10 @@ class BalancePenalty:
             + self.stopping * stopping
         )
         self._least = min(self._least, residuals.eta)
+        # One side has digits to spare, which a move of σ trades for those that the other lacks.
+        lesser = min(residuals.dual, _primal_side(residuals))
+        if self.stopping and self.lopsided * lesser < residuals.eta and lesser < self._tol / 2:
+            return stopping / 2
         # Where an optimum is not attained, one side drifts for ever and would drag σ after it.
         if imbalance * stopping < 0 and residuals.eta > self.setback * self._least:
             return stopping / 2

@@ -137,3 +137,20 @@ def test_the_side_that_zero_solves_does_not_hold_a_run_back(zero, term):
         return getattr(conesplit.solve(problem, spec, max_iterations=1).history[-1], term)
 
     assert residual(1e6) < 1e-4 * residual(1.0)
+
+
+@pytest.mark.parametrize(
+    ("primal", "dual", "factor"),
+    [(1e-5, 4e-7, 0.2), (4e-7, 1e-5, 5.0), (6e-6, 4e-7, None), (2e-5, 6e-7, None)],
+)
+def test_a_residual_with_digits_to_spare_gives_them_to_the_other(primal, dual, factor):
+    sigmas = []
+    for lopsided in 20.0, np.inf:
+        run = Wandering(0, 1.0)
+        control = started("balance-penalty", run, {"lopsided": lopsided, "window": 1})
+        run.advance()
+        run.residuals = Residuals({"primal": primal, "dual": dual}, 0.0, 0.0, 0.0)
+        control.observe(run)
+        sigmas.append(run.state.sigma)
+    assert sigmas[0] == pytest.approx(factor or sigmas[1])
+    assert (sigmas[0] == sigmas[1]) == (factor is None)
