@@ -12,7 +12,7 @@ class OffFace:
     holds a large multiple of the exposing matrix, which keeps X on the face but for a slight tilt.
     For `trial` iterations σ is held at `stiffness` over the curvature, so that X makes up for the
     tilt. At a vertex it cannot, and the dual must move far, which that multiple slows. So the phase
-    starts again from σ = 1, with the multiple cut to `weight` times the size of the cost.
+    starts again from σ = 1, with that part of y cut to `multiple` times the cost.
     """
 
     def __init__(
@@ -22,12 +22,12 @@ class OffFace:
         to: str,
         trial: int = 60,
         stiffness: float = 0.2,
-        weight: float = 300.0,
+        multiple: float = 300.0,
     ) -> None:
         require_phase(context, to)
-        require(trial >= 0 and weight >= 0, "off-face: trial and weight must not be negative")
+        require(trial >= 0 and multiple >= 0, "off-face: trial and multiple must not be negative")
         require(stiffness > 0, "off-face: stiffness must be positive")
-        self._problem, self.to, self.trial, self.weight = context.problem, to, trial, weight
+        self._problem, self.to, self.trial, self.multiple = context.problem, to, trial, multiple
         self._sigma = stiffness / float(context.problem.objective.Q.diagonal().max())
         self._tried = False
 
@@ -62,6 +62,6 @@ class OffFace:
             return
         e, y = face.exposing, state.w["equality"]
         E = problem.equalities.adjoint(e)
-        excess = max(-(y @ e) / (e @ e) - self.weight * norm(problem.C) / norm(E), 0.0)
+        excess = max(-(y @ e) / (e @ e) - self.multiple * norm(problem.C) / norm(E), 0.0)
         y += excess * e
         state.w["cone"] -= excess * E

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import pytest
 
 import conesplit
@@ -124,3 +127,11 @@ def test_a_spec_of_the_user_is_read_anew_where_an_installed_one_is_kept(tmp_path
 )
 def test_a_later_component_leaves_a_released_key_its_meaning(method, key, value):
     assert conesplit.load_spec(method, {key: value}) != conesplit.load_spec(method)
+
+
+RELEASED_KEYS = json.loads(Path(__file__).with_name("released_keys.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("method", RELEASED_KEYS)
+def test_every_key_that_the_release_took_without_a_prefix_is_still_taken(method):
+    assert load_spec(method, RELEASED_KEYS[method]).name == method
