@@ -1,6 +1,7 @@
 """The block that the low-rank steps share, which holds the factor and all the multipliers."""
 
 import math
+from functools import cached_property
 from typing import cast
 from weakref import WeakKeyDictionary
 
@@ -75,13 +76,18 @@ class Factor:
         self.start = point
         return np.zeros(0)
 
+    @cached_property
+    def likely_rank(self) -> int:
+        """A rank that should do from the start, or 0 if it is better grown."""
+        return likely_rank(self.program, self.tol)
+
     def begin(self, rank: int | None, sigma: float) -> None:
         """Make `point` from the loaded start, or else from a seeded factor of this rank."""
         program, start, self.start = self.program, self.start, None
         order, least = program.pattern.size, program.manifold.members.shape[1]
         generator, y = np.random.default_rng(0), np.zeros(program.penalised.size)
         if start is None:
-            rank = rank or max(likely_rank(program, self.tol), _LEAST_RANK)
+            rank = rank or max(self.likely_rank, _LEAST_RANK)
             F = generator.standard_normal((order, rank := max(min(rank, order), least + 1)))
             F /= math.sqrt(rank)
         else:

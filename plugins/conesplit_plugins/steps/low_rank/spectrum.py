@@ -14,6 +14,8 @@ _MAGNIFICATION = 6.0
 _LEAST_DEGREE, _MOST_DEGREE = 10, 1000
 # A bound by Lanczos asks this many times more of S than one by inertia.
 _LANCZOS_LOOSENESS = 3.0
+# A factor that starts above its likely rank needs only this share of the vectors to grow along.
+_AMPLE_RANK = 0.4
 # The hidden gap asks at most this many times more of S than η does.
 _MOST_STRICTNESS = 100
 # Directions with less than this share of a Gram matrix are rounding error.
@@ -44,7 +46,8 @@ class TrackSpectrum:
         require(spare > 0 <= spare_share, "track-spectrum: need spare > 0 and spare_share ≥ 0")
         require(caution > 0 <= scrutiny, "track-spectrum: need caution > 0 and scrutiny ≥ 0")
         self._factor = Factor.of(context)
-        self._spare, self._share = spare, spare_share
+        self._spare = spare
+        self._share = spare_share * (_AMPLE_RANK if self._factor.likely_rank else 1.0)
         self._looseness = _LANCZOS_LOOSENESS if fills(self._factor.program) else 1.0
         require(hidden_gap > 0, "track-spectrum: hidden_gap must be positive")
         self._caution, self._scrutiny, self._hidden_gap = caution, scrutiny, hidden_gap

@@ -17,6 +17,9 @@ _ACCEPT, _SHRINK, _GROW = 0.1, 0.25, 0.75
 _EDGE = 0.99
 # Gains under this share of the value, and gradients under this share of S, are rounding error.
 _ROUNDING = 1e3 * float(np.finfo(float).eps)
+# On a well-connected pattern, more products than the first of these only polish a model that the
+# next step replaces. On a grid, news needs the second to travel.
+_FEW_STEPS, _MANY_STEPS = 70, 200
 
 
 class Proposal(NamedTuple):
@@ -32,10 +35,11 @@ class Proposal(NamedTuple):
 class TrustRegion:
     """Minimises a quadratic model of the augmented Lagrangian in the factor, within a radius.
 
-    Conjugate gradients reduce the model's gradient by the factor `forcing`, in at most
+    Conjugate gradients reduce the model's gradient to the share `gradient_share`, in at most
     `inner_steps` steps, and in single precision unless `double_precision` is set. A step that gains
     less than it promised gets `corrections` more from its end. A solve with no start begins at the
-    penalty `first_penalty` and the rank `first_rank`, which is by default guessed from the pattern.
+    penalty `first_penalty` and the rank `first_rank`. By default the pattern decides that rank and
+    the limit on the steps.
     """
 
     def __init__(
@@ -44,17 +48,20 @@ class TrustRegion:
         *,
         first_rank: int | None = None,
         first_penalty: float = 1.0,
-        forcing: float = 0.1,
-        inner_steps: int = 200,
+        gradient_share: float = 0.1,
+        inner_steps: int | None = None,
         corrections: int = 5,
         double_precision: bool = False,
     ) -> None:
         require(first_rank is None or first_rank > 0, "trust-region: first_rank must be positive")
-        require(inner_steps > 0, "trust-region: inner_steps must be positive")
+        require(
+            inner_steps is None or inner_steps > 0, "trust-region: inner_steps must be positive"
+        )
         require(first_penalty > 0, "trust-region: first_penalty must be positive")
-        require(0 < forcing < 1, "trust-region: forcing must be in (0, 1)")
+        require(0 < gradient_share < 1, "trust-region: gradient_share must be in (0, 1)")
         self._context, self._factor = context, Factor.of(context)
-        self._first, self._forcing, self._steps = (first_rank, first_penalty), forcing, inner_steps
+        self._first, self._forcing = (first_rank, first_penalty), gradient_share
+        self._steps = inner_steps or (_FEW_STEPS if self._factor.likely_rank else _MANY_STEPS)
         require(corrections >= 0, "trust-region: corrections must not be negative")
         self._corrections = corrections
         self._dtype = np.float64 if double_precision else np.float32
