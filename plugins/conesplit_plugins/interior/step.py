@@ -35,6 +35,8 @@ _NEGLIGIBLE, _FREE_FLOPS = 1e-5, 1e6
 # Further correctors may add this share to an iteration's work. Each must lengthen the step by this
 # factor, and none is tried once the boundary is this far away.
 _CORRECTOR_SHARE, _LEAST_GAIN, _FULL_REACH = 0.25, 1.01, 1.1
+# After a breakdown, a more accurate iteration is worth trying at up to this many times the cost.
+_SECOND_CHANCE = 4
 _MEMO = "X", "y", "S", "kappa", "progress", "rungs", "unscaled"
 
 
@@ -47,9 +49,10 @@ class InteriorPoint:
     data. Unless `shrink` is set τ never rises, which reaches feasibility early but leaves the
     iterates large if the solutions are unbounded. A step goes between `shortest` and `longest` of
     the way to the boundary. When `refinements` cannot correct a direction, a more accurate
-    factorisation than `schur` takes over, if an iteration then costs at most `budget` flops. The
-    method gives up when `patience` iterations fail to halve the complementarity. Where the
-    factorisation is most of the work, up to `correctors` further corrections reuse it.
+    factorisation than `schur` takes over, if an iteration then costs at most `budget` flops. When
+    `patience` iterations fail to halve the complementarity, that factorisation takes over too if it
+    costs little more; otherwise the method gives up. Where the factorisation is most of the work,
+    up to `correctors` further corrections reuse it.
 
     Real PSD blocks from the order `hkm` on take the cheaper HKM direction, until refinement cannot
     correct it or a step goes less than `hkm_step` of the way. Other built-in cones take Nesterov
@@ -151,9 +154,8 @@ class InteriorPoint:
         self._progress, self._ladder = [*map(float, progress)] or [1.0], self._ladder[-int(rungs) :]
 
     def advance(self, state: State) -> None:
-        self._require_progress()
         with suppress(Expired):
-            self._point = self._next(self._point)
+            self._point = self._persistently(self._point)
         X, S, plus, minus = state.X, state.w["cone"], self._layout.plus, self._layout.minus
         X[:], S[:] = self._point.X, self._point.S
         X[plus], X[minus], S[minus] = np.maximum(X[plus], 0.0), np.maximum(-X[plus], 0.0), 0.0
@@ -172,13 +174,28 @@ class InteriorPoint:
         fitting = [(how, c.flops) for how, c in later if c.flops <= self._budget and c.fits(1 / 4)]
         return [(first, found[first].flops), *fitting]
 
+    def _persistently(self, point: Point) -> Point:
+        """Before giving up, try the next factorisation: small errors can shorten every step."""
+        try:
+            self._require_progress()
+            return self._next(point)
+        except np.linalg.LinAlgError:
+            if not self._ladder[1:] or self._ladder[1][1] > _SECOND_CHANCE * self._ladder[0][1]:
+                raise
+        self._climb()
+        self._progress = self._progress[-1:]
+        return self._persistently(point if point.scaling.symmetric else self._symmetrised(point))
+
+    def _climb(self) -> None:
+        del self._ladder[0]
+        self._context.note(f"interior-point: on to the {self._ladder[0][0]} factorisation")
+
     def _next(self, point: Point) -> Point:
         direction, dX, error = self._direction(point)
         while self._ladder[1:] and self._justifies(error, self._ladder[1][1]):
             if self._ladder[1][0] == "orthogonal" and not point.scaling.symmetric:
                 break
-            del self._ladder[0]
-            self._context.note(f"interior-point: on to the {self._ladder[0][0]} factorisation")
+            self._climb()
             direction, dX, error = self._direction(point)
         reaches, (shortest, longest) = self._reaches(point, direction), self._fractions
         inexact = self._justifies(error, self._ladder[0][1])

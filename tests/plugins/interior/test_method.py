@@ -47,8 +47,10 @@ def test_the_hkm_direction_gives_way_when_its_steps_are_short(least_step, switch
     assert any("Nesterov" in note for _, note in result.notes) == switches
 
 
-def test_a_problem_without_an_interior_moves_on_to_the_orthogonal_factorisation():
-    n, rng = 20, np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(7))
+def test_a_problem_without_an_interior_moves_on_to_the_orthogonal_factorisation(seed):
+    """Rounding decides whether an error shows first, or short steps, or a singular matrix."""
+    n, rng = 20, np.random.default_rng(seed)
     W = np.triu(rng.random((n, n)) < 0.3, 1)
     signs = np.resize([1.0, -1.0], n)
     rows = [1 + np.outer(signs, signs), *map(np.diag, np.eye(n))]
