@@ -10,66 +10,16 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import conesplit
-from conesplit import PSD, InputError, Nonnegative
+from conesplit import InputError
 from conesplit.cli import main
 from conesplit.plugin import is_solution, kkt_residuals
 from conesplit.verify import inertia, negative
 from conesplit_plugins.steps.low_rank.lagrangian import Lagrangian, Point
 from conesplit_plugins.steps.low_rank.manifold import Tangent
 from conesplit_plugins.steps.low_rank.program import Program
-from conesplit_plugins.steps.low_rank.rank import _widened
 from conesplit_problems import MatrixCompletion, MaxCut
+from factor_cases import KINDS, N, entry, example, graph
 from reference import MIXED, assert_solved, eta, planted
-
-N = 12
-# For each kind of rows, how many are kept by spheres or frames, by faces, and by the penalty.
-KINDS = {
-    "diagonal": (N, 0, 0),
-    "hermitian": (N, 0, 0),
-    "trace": (1, 0, 3),
-    "frames": (N // 3 * 9, 0, 0),
-    "face": (N, 1, 0),
-    "inequalities": (N, 0, 3),
-    "slacks": (N, 0, 0),
-    "balls": (8, 0, 1),
-}
-
-
-def entry(i, j):
-    return sparse.coo_array(([0.5, 0.5], ([i, j], [j, i])), (N, N))
-
-
-def example(kind, seed):
-    rng = np.random.default_rng(seed)
-    C = rng.standard_normal((N, N)) * (rng.random((N, N)) < 0.25)
-    C = C * np.exp(2j * rng.random((N, N))) if kind == "hermitian" else C
-    C, d = C + C.conj().T, rng.uniform(0.5, 2, N)
-    diagonal, pairs = [entry(k, k) for k in range(N)], [entry(k, k + 4) for k in range(3)]
-    match kind:
-        case "trace":
-            return conesplit.sdp(C, [np.diag(d), *pairs], [5.0, 0.1, 0.0, -0.1])
-        case "frames":
-            zeros = [entry(k, k // 3 * 3 + (k + 1) % 3) for k in range(N)]
-            return conesplit.sdp(C, diagonal + zeros, np.append(d, np.zeros(N)))
-        case "face":
-            return conesplit.sdp(C, [*diagonal, -np.outer(d, d)], np.append(np.ones(N), 0.0))
-        case "inequalities":
-            return conesplit.sdp(C, diagonal, d, A_ineq=pairs, ineq_lower=-0.1, ineq_upper=0.2)
-        case "balls":
-            rows = [*diagonal[:3], -diagonal[3], sum(diagonal[4:9]), pairs[0], 0 * C]
-            limits = {"ineq_lower": [0, -1, -np.inf, -1, 0, 0, 0], "ineq_upper": d[:7]}
-            upper = np.where(np.diag(np.arange(N) > 8), 2.0, np.inf)
-            return conesplit.sdp(C + np.eye(N), A_ineq=rows, **limits, upper=upper)
-        case "slacks":
-            rows = [[row, unit] for row, unit in zip(diagonal, np.eye(N), strict=True)]
-            return conesplit.sdp([C + np.eye(N), None], rows, d, cones=[PSD(N), Nonnegative(N)])
-    return conesplit.sdp(C, diagonal, d)
-
-
-def graph(n, seed=0):
-    ends = np.random.default_rng(seed).integers(n, size=(2, 3 * n))
-    W = sparse.coo_array((np.ones(3 * n), ends), (n, n))
-    return MaxCut(W + W.T)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -83,20 +33,6 @@ def test_the_factor_agrees_with_full_matrices(kind, seed):
     np.testing.assert_allclose(result.factors[0] @ result.factors[0].conj().T, result.X[0])
     assert result.factors[1:] in ((), (None,))
     assert result.failure_probability is None
-
-
-def test_a_start_gives_each_ball_its_slack():
-    problem = example("balls", 0)
-    result = conesplit.solve(problem, "low-rank")
-    program = Program(problem.compact)
-    F = program.factor_of(result.point(problem.compact))
-    assert np.abs(F[N:]).max() > 0.5
-    np.testing.assert_allclose(program.manifold.retracted(F), F, atol=1e-9)
-
-
-def test_a_cap_sets_no_units_where_another_row_does():
-    problem = conesplit.sdp(np.eye(N), [entry(0, 1)], [1.0], A_ineq=[np.eye(N)], ineq_upper=1e8)
-    assert Program(problem.compact).scale.max() < 2
 
 
 def test_every_built_in_cone_may_stand_beside_the_factor():
@@ -231,13 +167,6 @@ def test_a_multiplier_that_drives_the_factor_to_zero_is_still_updated():
     result = conesplit.solve(problem, "low-rank", max_iterations=100)
     assert_solved(problem, result)
     assert result.factors[0] is not None
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_column_that_would_gain_nothing_is_not_added():
-    program = Program(example("diagonal", 0).compact)
-    point = Point(Lagrangian(program), np.ones((N, 1)), np.zeros(0), 1.0)
-    assert _widened(point, np.eye(N, 1), np.array([-1e-170])) is point
 
 
 def test_infeasibility_is_proven_by_full_matrices():

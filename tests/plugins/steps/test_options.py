@@ -46,6 +46,23 @@ EDGES = [
     ("semi-proximal-sweep", "factor", [1], [0.9]),
     ("semi-proximal-sweep", "band", [1], [0.9]),
     ("semi-proximal-sweep", "changes", [0], [-1]),
+    ("trust-region", "first_rank", [1], [0]),
+    ("trust-region", "first_penalty", [0.1], [0]),
+    ("trust-region", "gradient_share", [0.01, 0.99], [0, 1]),
+    ("trust-region", "inner_steps", [1], [0]),
+    ("trust-region", "corrections", [0], [-1]),
+    ("adapt-rank", "faint", [0, 0.99], [-0.1, 1]),
+    ("adapt-rank", "descent", [0], [-0.1]),
+    ("adapt-rank", "settled", [0.1], [0]),
+    ("factor-multiplier", "inexactness", [0.1], [0]),
+    ("factor-multiplier", "contraction", [0.1], [0]),
+    ("factor-multiplier", "stiffening", [1], [0.9]),
+    ("factor-multiplier", "quick", [0, 14], [-1, 15]),
+    ("track-spectrum", "spare", [1], [0]),
+    ("track-spectrum", "spare_share", [0], [-0.1]),
+    ("track-spectrum", "caution", [0.1], [0]),
+    ("track-spectrum", "scrutiny", [0], [-0.1]),
+    ("track-spectrum", "hidden_gap", [0.1], [0]),
     ("balance-penalty", "band", [1], [0.9]),
     ("balance-penalty", "most", [1], [0.9]),
     ("balance-penalty", "window", [1], [0]),
@@ -53,6 +70,7 @@ EDGES = [
     ("balance-penalty", "changes", [0], [-1]),
     ("grow-penalty", "factor", [1], [0.9]),
 ]
+ON_A_FACTOR = {"trust-region", "adapt-rank", "factor-multiplier", "track-spectrum"}
 LINEAR = planted(0, inequalities=2)[0]
 
 
@@ -63,7 +81,7 @@ def build(form, use, **options):
 
 @pytest.mark.parametrize(("use", "option", "taken", "refused"), EDGES)
 def test_the_edges_of_a_range(use, option, taken, refused):
-    problem, _ = planted(0)
+    problem = planted(0)[0].compact if use in ON_A_FACTOR else planted(0)[0]
     for value in taken:
         build(problem, use, **{option: value})
     for value in refused:

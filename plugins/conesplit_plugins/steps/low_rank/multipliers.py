@@ -29,7 +29,8 @@ class FactorMultiplier:
         quick: int = 3,
         tedious: int = 15,
     ) -> None:
-        require(inexactness > 0 < contraction, "factor-multiplier: the shares must be positive")
+        require(inexactness > 0, "factor-multiplier: inexactness must be positive")
+        require(contraction > 0, "factor-multiplier: contraction must be positive")
         require(stiffening >= 1, "factor-multiplier: stiffening must be at least 1")
         require(0 <= quick < tedious, "factor-multiplier: need 0 ≤ quick < tedious")
         self._factor, self._counts = Factor.of(context), context.ledger.counts
