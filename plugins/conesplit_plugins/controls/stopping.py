@@ -23,6 +23,8 @@ class Stop:
 
     The estimate has only an upper bound on X's distance from the cone. `optimism` is the share of
     that bound which the distance is taken to be, until a verification has measured it.
+    After a verification fails, the estimates are multiplied by the ratio that it found. Where that
+    ratio does not last, its logarithm loses the share `forgetting` at each check.
 
     A method that gains digits cheaply can ask for a smaller gap: `gap_share` times its tolerance,
     or the square root of that share once the gap stops halving.
@@ -36,15 +38,13 @@ class Stop:
         spacing: float = 0.05,
         optimism: float = 0.6,
         gap_share: float = 1.0,
+        forgetting: float = 0.0,
     ) -> None:
         require(every > 0 and 0 <= spacing <= 1, "stop: need every > 0 and spacing in [0, 1]")
         require(0 < gap_share <= 1, "stop: gap_share must be in (0, 1]")
-        self.every, self.spacing, self.optimism, self.gap_share = (
-            every,
-            spacing,
-            optimism,
-            gap_share,
-        )
+        require(0 <= forgetting <= 1, "stop: forgetting must be in [0, 1]")
+        self.every, self.spacing, self.optimism = every, spacing, optimism
+        self.gap_share, self.forgetting = gap_share, forgetting
 
     def start(self, run: Run) -> None:
         self._due = run.iteration + 1
@@ -54,6 +54,7 @@ class Stop:
     def observe(self, run: Run) -> None:
         if run.iteration < self._due:
             return
+        self._correction **= 1 - self.forgetting
         estimate = run.measure().residuals
         merit = self._merit(run)
         # The last digits of the gap are not worth iterations that no longer halve it.

@@ -17,6 +17,7 @@ from conesplit.verify import inertia, negative
 from conesplit_plugins.steps.low_rank.lagrangian import Lagrangian, Point
 from conesplit_plugins.steps.low_rank.manifold import Tangent
 from conesplit_plugins.steps.low_rank.program import Program
+from conesplit_plugins.steps.low_rank.spectrum import TrackSpectrum
 from conesplit_problems import MatrixCompletion, MaxCut
 from factor_cases import KINDS, N, entry, example, graph
 from reference import MIXED, assert_solved, eta, planted
@@ -96,6 +97,22 @@ def test_too_low_a_rank_is_never_solved(way):
     assert result.status == "iteration_limit"
     assert result.counts["verifications"] > 2
     assert result.bound > conesplit.solve(graph(60)).objective
+
+
+def test_a_failed_verification_puts_off_the_next_but_not_for_good():
+    """These estimates stay at half of what would pass, while the factor stays far from optimal."""
+
+    def verifications(forgetting):
+        options = {"first_rank": 2, "descent": 1e300, "phases.0.controls.0.forgetting": forgetting}
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(TrackSpectrum, "_look", hopeful)
+            result = conesplit.solve(graph(60), "low-rank", overrides=options, max_iterations=30)
+        return result.counts["verifications"]
+
+    def hopeful(step, *_):
+        step._factor.dual_cone_gap = step._factor.allowance / 2
+
+    assert verifications(0) < verifications(0.15) < verifications(1) / 2
 
 
 def test_entries_without_a_factor_or_unlike_it_are_not_a_solution():

@@ -174,8 +174,8 @@ def star(leaves, alone=0):
     [
         (star(999).relax(), 1e-6, 15),
         (star(999).relax(), 1e-9, 15),
-        (star(999).relax(), 1e-4, 3),
-        (star(999).relax(), 10, 0),
+        (star(999).relax(), 1e-2, 8),
+        (star(999).relax(), 1e-1, 3),
         (star(26, alone=900).relax(), 1e-6, 5),
         (ring(100).relax(), 1e-6, 0),
         (example("inequalities", 0), 1e-6, 0),

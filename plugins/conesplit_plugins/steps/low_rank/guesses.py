@@ -9,8 +9,10 @@ from conesplit_plugins.steps.low_rank.program import Program
 
 # A pattern in which every vertex is this many times log₂ n steps from a hub is like a random graph.
 _DEPTH = 1.0
-# On such patterns the rank of a solution is under this many times ∛rows, at so many digits.
-_RANK, _DIGITS = 1.5, 6
+# On such patterns the rank of a solution is under this many times ∛rows.
+_RANK = 1.5
+# At a lower rank r, however many the rows, a stationary factor has an η of about (scale / r)^decay.
+_SCALE, _DECAY = 1.1, 7 / 3
 # With more entries in its triangular factor, S is bounded by Lanczos and not by inertia.
 _MOST_FILL = 2e7
 
@@ -19,7 +21,7 @@ def likely_rank(program: Program, tol: float) -> int:
     """A rank that should do if the manifold keeps every row of a well-connected pattern; else 0.
 
     A start just above the solution's rank takes a third of the products of one that must grow.
-    On a pattern like a grid the rank stays far lower, and fewer digits need far fewer columns.
+    On a pattern like a grid the rank stays far lower.
     """
     from scipy.sparse.csgraph import dijkstra  # slow to import
 
@@ -30,8 +32,8 @@ def likely_rank(program: Program, tol: float) -> int:
     reached = steps[steps < np.inf]
     if reached.max() > _DEPTH * math.log2(reached.size):
         return 0
-    digits = min(max(-math.log10(tol), 0.0) / _DIGITS, 1.0)
-    return math.ceil(_RANK * min(reached.size, program.kept.size) ** (1 / 3) * digits**4)
+    exact = _RANK * min(reached.size, program.kept.size) ** (1 / 3)
+    return math.ceil(min(exact, _SCALE * tol ** (-1 / _DECAY)))
 
 
 def fills(program: Program) -> bool:
