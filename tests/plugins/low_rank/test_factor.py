@@ -9,6 +9,7 @@ from scipy import linalg
 import conesplit
 from conesplit.plugin import kkt_residuals, norm
 from conesplit_plugins.steps.low_rank import manifold as manifolds
+from conesplit_plugins.steps.low_rank.lagrangian import Point
 from conesplit_plugins.steps.low_rank.manifold import Manifold, Tangent
 from factor_cases import KINDS, N, begun, entry, example, graph, ring
 
@@ -57,6 +58,25 @@ def test_the_weights_are_the_size_of_the_hessian_in_each_row(kind):
         weights += 2 * 3.0 * np.mean((program.pattern.matrix(row) @ point.F) ** 2, axis=1)
     weights = program.manifold.evened(weights)
     np.testing.assert_allclose(point.weights, np.maximum(weights, weights.mean() / 20))
+
+
+@pytest.mark.parametrize("kind", ["trace", "inequalities"])
+def test_the_value_and_the_next_multiplier_are_the_augmented_lagrangians(kind):
+    start = begun(example(kind, 0))[0].point
+    program, y, sigma = start.program, np.array([0.3, -2.0, 5.0]), 3.0
+    point, M = Point(start.lagrangian, start.F, y, sigma), program.pattern.gram(start.F)
+    values, limits = program.rows.apply(M), program.limits
+    nearest = np.clip(values - y / sigma, limits.lower, limits.upper)
+    np.testing.assert_allclose(point.next_y, y - sigma * (values - nearest), atol=1e-12)
+    assert point.infeasibility == pytest.approx(norm(values - nearest))
+    penalty = sigma / 2 * norm(values - y / sigma - nearest) ** 2
+    assert point.value == pytest.approx(program.cost @ M + penalty)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_model_stays_in_single_precision(kind):
+    gradient, hessian = begun(example(kind, 0))[0].point.model(np.float32)
+    assert gradient.dtype == hessian(gradient).dtype == np.float32
 
 
 @pytest.mark.parametrize("size", [1e-3, 1e3])
@@ -124,6 +144,13 @@ def test_the_stored_S_is_the_programs_in_the_problems_units(kind):
     S = program.unit * factor.point.S.toarray() / np.outer(program.scale, program.scale)
     np.testing.assert_allclose(cone.unpack(point.S), S, atol=1e-12)
     assert kkt_residuals(factor.problem, point).terms["dual"] < 1e-14
+
+
+@pytest.mark.parametrize("problem", [BOXED, example("balls", 0)])
+def test_the_stored_multipliers_have_the_signs_that_their_limits_allow(problem):
+    factor, _ = begun(problem)
+    terms = kkt_residuals(factor.problem, stored(factor)).terms
+    assert max(terms["dual"], terms["dual_box"], terms.get("dual_inequality", 0)) < 1e-14
 
 
 @pytest.mark.parametrize("penalty", [1e-9, 1e3])

@@ -14,12 +14,12 @@ def offer():
     Each error is given as a share of what the step allows. Halving `shrink` halves the change in y.
     """
     factor, _, update = begun(example("trace", 0), "factor-multiplier", first_penalty=3.0)
-    first = factor.point
+    first = Point(factor.point.lagrangian, factor.point.F, np.array([1.0, -2.0, 3.0]), 3.0)
 
     def offered(gradient=0.0, eigenvalue=0.0, left=0.0, shrink=1.0):
         factor.point = point = Point(first.lagrangian, first.F, first.y, 3.0)
-        point.next_y = shrink * point.next_y
-        change = np.linalg.norm(point.next_y)
+        point.next_y = first.y + shrink * (first.next_y - first.y)
+        change = np.linalg.norm(point.next_y - first.y)
         point.stationarity = gradient * 0.1 * change / N**0.5
         factor.values = np.array([-eigenvalue * 0.1 * change / N**0.5, 1.0])
         factor.left = left * 0.1 * change**2 / (2 * 3.0)
