@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import conesplit
-from conesplit import PSD, Box, InputError, Problem
+from conesplit import PSD, Box, Free, InputError, Nonnegative, Problem
 from conesplit.plugin import Context, EasySets, State, Structure
 from conesplit_plugins.controls.metric import DiagonalMetric
 from conesplit_problems import QAP, Clustering, Theta, generators
@@ -66,6 +66,24 @@ def test_a_solution_stays_one_in_any_metric(name, seed):
         block.store(state.w[key], found)
     np.testing.assert_allclose(problem.adjoint(found) + found.S + found.Z, problem.C, atol=1e-3)
     assert problem.b @ found.y == pytest.approx(problem.b @ point.y, abs=1e-3)
+    for key, block in state.blocks.items():
+        plain = context.blocks[key]
+        image = plain.adjoint(plain.load(found)) / scales
+        np.testing.assert_allclose(block.adjoint(block.load(found)), image, atol=1e-12)
+
+
+def test_a_cone_that_a_congruence_changes_is_changed_with_the_metric():
+    class Wedge(Nonnegative):
+        """x ≥ 0, which claims to turn into a free cone."""
+
+        def congruent(self, scales):
+            assert scales.tolist() == [2, 3]
+            return Free(2)
+
+    context, _ = state_of(Problem([Nonnegative(1), Wedge(2)], np.ones(3)), ["cone"])
+    block, T = context.blocks["cone"].scaled(np.array([1.0, 2, 3])), -np.ones(3)
+    block.minimise(np.zeros(block.size), T, 1.0)
+    assert T.tolist() == [0, -1, -1]
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -38,6 +38,7 @@ EDGES = [
     ("newton", "proximal", [0, 9], [-0.1, np.inf]),
     ("newton", "adapt", [1], [0.9]),
     ("newton", "least_shift", [1e-9], [0]),
+    ("newton", "box_weight", [0.1], [0, np.inf]),
     ("newton", "backtrack", [0.01, 0.99], [0, 1]),
     ("semi-proximal-sweep", "alpha", [3, 6], [2.9, 6.1]),
     ("semi-proximal-sweep", "least", [0.1], [0]),
@@ -67,6 +68,8 @@ EDGES = [
     ("balance-penalty", "most", [1], [0.9]),
     ("balance-penalty", "window", [1], [0]),
     ("balance-penalty", "growth", [0, 1], [-0.1, 1.1]),
+    ("balance-penalty", "lopsided", [1], [0.9]),
+    ("balance-penalty", "row_range", [1], [0.9, np.inf]),
     ("balance-penalty", "changes", [0], [-1]),
     ("grow-penalty", "factor", [1], [0.9]),
 ]
