@@ -36,7 +36,7 @@ def appraise(
 ) -> Appraisal:
     instance, unpack = problem.instance, problem.blocks
     dual = instance is not None and instance.dual
-    sign = -1 if problem.maximise != dual else 1
+    sign = sense(problem, instance)
     bounds = [
         instance.bound(unpack(each.X, each.factors)) if instance and dual else safe_bound(each)
         for each in (point, *others)
@@ -51,9 +51,9 @@ def appraise(
     return graded(instance, sign, bound, rounded, tol)
 
 
-def sense(problem: Problem, instance: Original) -> int:
-    """1 if the instance asks for the least cost, and −1 if for the greatest."""
-    return -1 if problem.maximise != instance.dual else 1
+def sense(problem: Problem, instance: Original | None) -> int:
+    """1 if the instance, or else the problem, asks for the least cost; −1 if for the greatest."""
+    return -1 if problem.maximise != (instance is not None and instance.dual) else 1
 
 
 def graded(

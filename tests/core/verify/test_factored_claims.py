@@ -5,13 +5,17 @@ import math
 import attrs
 import numpy as np
 import pytest
+from scipy import sparse
 
 from conesplit import PSD, Free, Hermitian, Nonnegative, Problem, Space
 from conesplit.model import patterns
+from conesplit.model.original import Original
 from conesplit.plugin import Iterate, Structure, kkt_residuals
-from conesplit.verify import inertia, negative
+from conesplit.verify import factored, inertia, negative
 from conesplit.verify.factored import Evidence
+from conesplit.verify.flaws import into_cone
 from conesplit.verify.judge import judge_of
+from conesplit.verify.margins import _tight
 
 N = 12
 
@@ -119,3 +123,64 @@ def test_a_block_that_its_least_allowance_covers_needs_no_second_test():
         found = evidence.scaled_depth(0, point, point.S, np.full(point.S.size, share * depth))
         assert found == pytest.approx(1 / share)
         assert (found <= 1) == passes
+
+
+@pytest.mark.parametrize("tail", [(), (Nonnegative(4),)])
+def test_each_flaw_is_that_of_the_full_matrices(tail):
+    problem, full, point = example(6, tail=tail)
+    found, expected = (
+        [flaw.excess for flaw in judge.flaws(at, judge.residuals(at), 1e-6, 1e-4)]
+        for judge, at in ((judge_of(problem.compact), point), (judge_of(problem), full))
+    )
+    assert min(expected) > 1
+    # A block on a pattern is first held to its least allowance, which can only ask for more.
+    assert found[:2] + found[3:] == pytest.approx(expected[:2] + expected[3:], rel=0.2)
+    assert expected[2] <= found[2] * (1 + 1e-9) <= 20 * expected[2]
+
+
+def test_a_block_after_one_on_a_pattern_is_still_moved_into_its_cone():
+    problem, _, point = example(0, [PSD], [Nonnegative(4)])
+    inside = into_cone(problem.compact.space, point.X, np.ones(point.X.size))
+    assert point.X[-4:].min() < 0
+    np.testing.assert_array_equal(inside, np.append(point.X[:-4], np.maximum(point.X[-4:], 0)))
+
+
+def test_a_block_on_a_pattern_that_dwarfs_its_margin_is_taken_for_singular():
+    space = example(0, [PSD])[0].compact.space
+    margins, slack = np.full(space.dimension, 1e-9), space.cones[0].pack(np.eye(N))
+    np.testing.assert_array_equal(_tight(space, margins, slack), margins)
+
+
+def test_a_dual_relaxation_is_bounded_by_the_whole_of_X():
+    class Total(Original):
+        dual, cost, lift = True, None, None
+
+        def round(self, X):
+            return None
+
+        def bound(self, X):
+            return X[0].sum()
+
+    problem, full, point = example(7, [PSD])
+    compact = attrs.evolve(problem.compact, instance=Total())
+    found = judge_of(compact).appraise(point, (), 1e-6)
+    assert found.bound == pytest.approx(problem.space.unpack(full.X)[0].sum())
+
+
+@pytest.mark.parametrize(("size", "unit"), [(1.0, None), (1e-6, 100), (0.0, 1)])
+def test_the_blocks_share_what_S_may_be_outside_its_cone(size, unit, monkeypatch):
+    """A Hermitian block's real form has each eigenvalue twice, and its factor each column."""
+    problem, _, point = example(8)
+    compact, asked = problem.replace(C=size * problem.C).compact, []
+    S = np.resize(2 * size, compact.C.size)
+    monkeypatch.setattr(
+        factored, "negative_part", lambda *given: asked.append(given) or negative.NegativePart(0, 0)
+    )
+    point = attrs.evolve(compact.origin(), S=S, factors=point.factors)
+    Evidence(compact, 1e-5).cone_terms(point, exact=True)
+    sizes = np.linalg.norm([S, compact.C], axis=1)
+    allowed = 1e-5 * (1 + sizes.min() if unit is None else unit * (sizes.sum() or 1))
+    assert [target for *_, target in asked] == pytest.approx(0.98 * allowed * np.sqrt([0.5, 1]))
+    U, R = asked[1][1], point.factors[1]
+    whole = negative.real_form(sparse.csr_array(R @ R.conj().T)).toarray()
+    np.testing.assert_allclose(U @ U.T, whole, atol=1e-12)

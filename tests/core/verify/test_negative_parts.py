@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import qdldl
 from scipy import optimize, sparse
 
 from conesplit.verify import inertia, negative
@@ -161,3 +162,69 @@ def test_rounding_never_hides_a_zero_eigenvalue_in_any_units(count, scale):
         w = scale * np.random.default_rng(seed).uniform(0.1, 1, 59)
         degrees = np.append(w, 0) + np.append(0, w)
         assert count(sparse.diags_array([-w, degrees, -w], offsets=[-1, 0, 1]).tocsr()) == 1
+
+
+EPSILON = np.finfo(float).eps
+
+
+@pytest.mark.parametrize(("share", "count"), [(0.9, 1), (1.1, 0)])
+def test_a_dense_count_allows_n_epsilons_of_each_row(share, count):
+    """The last two rows have the eigenvalues 2 − δ and δ, beside a far larger row."""
+    M = np.diag([1e6, *np.ones(15)])
+    M[-1, -2] = M[-2, -1] = share * 16 * EPSILON * 2 - 1
+    assert inertia._count_dense(M) == count
+
+
+@pytest.mark.parametrize(("share", "count"), [(0.9, 1), (1.1, 0)])
+def test_cholesky_allows_as_much_again_for_what_it_takes_off_the_last_rows(share, count):
+    """Here the first and last rows lose 2nε each, and the last one nε more."""
+    M = np.eye(100)
+    M[0, -1] = M[-1, 0] = share * 100 * EPSILON * 2.5 - 1
+    assert inertia._count_dense(M) == count
+
+
+def test_a_schur_complement_is_lowered_by_a_bound_on_its_errors(monkeypatch):
+    monkeypatch.setattr(inertia, "_EPSILON", 1e-3)
+    D, B, C = np.array([4.0, -1.0]), np.array([[2.0, -6, 0], [0, 3, 0]]), 1 + np.diag([5.0, -7, 0])
+    S = sparse.csr_array(np.block([[np.diag(D), B], [B.T, C]]))
+    terms = (np.abs(B).T / np.abs(D) @ np.abs(B) + np.abs(C)).sum(axis=1)
+    errors = 1e-3 * (np.count_nonzero(B, axis=0) + 8) * terms
+    found = inertia._schur_complement(S, np.arange(5) < 2).toarray()
+    np.testing.assert_allclose(found, C - B.T / D @ B - np.diag(errors))
+
+
+def test_a_sparse_count_widens_its_margins_to_four_times_the_bound_on_its_errors(monkeypatch):
+    """For L D Lᵀ that bound is (entries in the row of L + 4) ε |L| |D| |Lᵀ| e."""
+    S, tried, solver = with_negatives(0, 3, n=12)[0], [], qdldl.Solver
+
+    def recorded(triangle, **options):
+        tried.append((triangle.diagonal(), found := solver(triangle, **options)))
+        return found
+
+    monkeypatch.setattr(qdldl, "Solver", recorded)
+    monkeypatch.setattr(inertia, "_EPSILON", 1e-10)
+    monkeypatch.setattr(inertia, "_GROWTH", 1.0)
+    assert inertia._count_sparse(S) == 3
+    (_, first), (diagonal, _) = tried
+    L, D, order = first.factors()
+    L = np.abs(L.toarray()) + np.eye(12)
+    errors = 1e-10 * (np.count_nonzero(L, axis=1) + 4) * (L * np.abs(D) @ L.T).sum(axis=1)
+    np.testing.assert_allclose((S.diagonal() - diagonal)[order], 4 * errors, rtol=1e-4)
+
+
+def test_a_disc_is_widened_by_the_rounding_of_its_sum(monkeypatch):
+    monkeypatch.setattr(negative, "_EPSILON", 0.01)
+    assert negative.gershgorin(sparse.csr_array(-np.ones((3, 3)))) == pytest.approx(3 * 1.03)
+
+
+@pytest.mark.parametrize(("count", "holds"), [(0.99, True), (1.01, False)])
+def test_lanczos_rules_out_a_level_only_by_a_count_under_one(count, holds, monkeypatch):
+    def counts(S, levels, vectors):
+        yield np.where(levels > 0, 9.0, np.where(levels >= -1, count, 0.0)), levels < np.inf
+
+    monkeypatch.setattr(negative, "counts_below", counts)
+    S = sparse.csr_array(-5 * np.eye(9))
+    assert negative.is_above(S, fits=False) == (holds, False)
+    found = negative._by_lanczos(S, 1e-3, 5.0)
+    assert found.depth < 1e-4 if holds else 1 < found.depth < 1.1
+    assert found.size == pytest.approx(found.depth * (3 if holds else count**0.5), rel=0.1)

@@ -105,6 +105,12 @@ def test_a_ray_that_is_zero_or_not_finite_proves_nothing(value):
     assert not certified(problem, X=[value, 0], y=[-value])
 
 
+def test_a_ray_of_another_shape_proves_nothing():
+    problem = Problem([Nonnegative(2)], [-1, -1], [[1, 1]], [-1])
+    assert certified(problem, y=[-1])
+    assert not certified(problem, X=[0, 0, 0], y=[-1])
+
+
 def contradiction(**more):
     """x₀ = 1, and a constraint that asks for more."""
     return {"problem": plane([0, 0], [[1, 0]], [1], **more), "y": [-1]}

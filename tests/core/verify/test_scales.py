@@ -199,6 +199,12 @@ def test_dual_floors_spread_through_eight_rows():
     assert scales.variables[:8] == close([3 * 2**k for k in range(8)])
 
 
+def test_a_multiplier_keeps_the_first_size_that_reaches_it():
+    """The second round brings a smaller floor to the first row, by way of the second row."""
+    scales = dual([8, 0, 1, 0, 0], A=[[1, 1, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 1, 1]])
+    assert scales.variables == close([8, 1, 1])
+
+
 def test_dual_floors_are_completed_in_a_PSD_block_before_they_spread():
     scales = dual([2, 0, 8, 0], PSD(2), Free(1), A=[[0, 1, 0, 5]])
     assert scales.constraints == close([2, 4, 8, 20])
