@@ -20,8 +20,9 @@ class BalancePenalty:
     `drift` weighs ‖ΔX‖/‖ΔS‖ over the window, which evens out how far the two have yet to go.
     `relative` weighs the σ that would balance the residuals relative to the iterates' norms, and
     `stopping` the σ that would balance those of the stopping test. A proposal that would worsen a
-    residual already `setback` times the best η is overruled. So is any, once one residual is under
-    half the tolerance and the other is still `lopsided` times as large.
+    residual already `setback` times the best η is overruled. Once one residual is under half the
+    tolerance and the other is still `lopsided` times as large, σ follows `stopping` alone, for as
+    long as either meets the tolerance.
 
     σ stays if the proposal is within a factor `band`. Otherwise it moves by that factor to the
     `power` (in full the first time), and by at most `most`. A window is `window` iterations, or
@@ -79,7 +80,7 @@ class BalancePenalty:
         self.first_window, self.row_range, self.uneven = first_window, row_range, uneven
 
     def start(self, run: Run) -> None:
-        self._least, state = math.inf, run.state
+        self._least, self._finishing, state = math.inf, False, run.state
         self._metric = None
         if self.row_range > 1 and not self._trivial:
             self._metric = DiagonalMetric(run.stage.context, self.row_range, self.uneven)
@@ -112,8 +113,8 @@ class BalancePenalty:
 
     def _move(self, run: Run, imbalance: float) -> None:
         """A new metric restarts any acceleration, so σ then moves too, however little."""
-        state = run.state
-        factor = self._metric.adapt(state, self._X, self._w, self.power) if self._metric else None
+        state, metric = run.state, None if self._finishing else self._metric
+        factor = metric.adapt(state, self._X, self._w, self.power) if metric else None
         if factor or abs(imbalance) > math.log(self.band):
             self._changes_left -= 1
             power = 1.0 if run.iteration - run.entered <= self.window else self.power
@@ -132,8 +133,10 @@ class BalancePenalty:
         self._least = min(self._least, residuals.eta)
         # One side has digits to spare, which a move of σ trades for those that the other lacks.
         lesser = min(residuals.dual, _primal_side(residuals))
-        if self.stopping and self.lopsided * lesser < residuals.eta and lesser < self._tol / 2:
-            return stopping / 2
+        lopsided = self.lopsided * lesser < residuals.eta and lesser < self._tol / 2
+        self._finishing = lopsided or (self._finishing and lesser < self._tol)
+        if self.stopping and self._finishing:
+            return stopping
         # Where an optimum is not attained, one side drifts for ever and would drag σ after it.
         if imbalance * stopping < 0 and residuals.eta > self.setback * self._least:
             return stopping / 2

@@ -141,7 +141,7 @@ def test_the_side_that_zero_solves_does_not_hold_a_run_back(zero, term):
 
 @pytest.mark.parametrize(
     ("primal", "dual", "factor"),
-    [(1e-5, 4e-7, 0.2), (4e-7, 1e-5, 5.0), (6e-6, 4e-7, None), (2e-5, 6e-7, None)],
+    [(1e-5, 4e-7, 0.1), (4e-7, 1e-5, 10.0), (6e-6, 4e-7, None), (2e-5, 6e-7, None)],
 )
 def test_a_residual_with_digits_to_spare_gives_them_to_the_other(primal, dual, factor):
     sigmas = []
@@ -154,3 +154,14 @@ def test_a_residual_with_digits_to_spare_gives_them_to_the_other(primal, dual, f
         sigmas.append(run.state.sigma)
     assert sigmas[0] == pytest.approx(factor or sigmas[1])
     assert (sigmas[0] == sigmas[1]) == (factor is None)
+
+
+@pytest.mark.parametrize(("dual", "goes_on"), [(0.9e-6, True), (1.1e-6, False)])
+def test_the_trade_goes_on_for_as_long_as_one_residual_meets_the_tolerance(dual, goes_on):
+    run = Wandering(0, 1.0)
+    control = started("balance-penalty", run, {"lopsided": 20.0, "window": 1})
+    for terms in {"primal": 1e-5, "dual": 4e-7}, {"primal": 4 * dual, "dual": dual}:
+        run.advance()
+        run.residuals = Residuals(terms, 0.0, 0.0, 0.0)
+        control.observe(run)
+    assert (run.state.sigma == pytest.approx(0.1 / 2)) == goes_on
