@@ -2,6 +2,7 @@
 
 import functools
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -34,9 +35,11 @@ def splitting(problem, **balance):
 
 @functools.cache
 def solution(name):
-    return conesplit.solve(PROBLEMS[name], splitting(PROBLEMS[name]), tol=1e-7).point(
-        PROBLEMS[name]
-    )
+    """A scaled polyhedron may leave Xᵢᵢ ≥ 0 to the cone, so S takes those multipliers over."""
+    problem = PROBLEMS[name]
+    point = conesplit.solve(problem, splitting(problem), tol=1e-7).point(problem)
+    on_diagonal = np.where(problem.space.cones[0].weights == 1, np.maximum(point.Z, 0), 0)
+    return attrs.evolve(point, S=point.S + on_diagonal, Z=point.Z - on_diagonal)
 
 
 def state_of(problem, order):
