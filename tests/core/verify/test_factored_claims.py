@@ -10,7 +10,7 @@ from scipy import sparse
 from conesplit import PSD, Free, Hermitian, Nonnegative, Problem, Space
 from conesplit.model import patterns
 from conesplit.model.original import Original
-from conesplit.plugin import Iterate, Structure, kkt_residuals
+from conesplit.plugin import Iterate, Structure, is_solution, kkt_residuals
 from conesplit.verify import factored, inertia, negative
 from conesplit.verify.factored import Evidence
 from conesplit.verify.flaws import into_cone
@@ -184,3 +184,48 @@ def test_the_blocks_share_what_S_may_be_outside_its_cone(size, unit, monkeypatch
     U, R = asked[1][1], point.factors[1]
     whole = negative.real_form(sparse.csr_array(R @ R.conj().T)).toarray()
     np.testing.assert_allclose(U @ U.T, whole, atol=1e-12)
+
+
+class Doubling(Original):
+    """An instance whose costs are twice the relaxation's, and whose answers all cost 1."""
+
+    dual, lift = False, None
+
+    def __init__(self, dual):
+        self.dual = dual
+
+    def round(self, X):
+        return np.zeros(1)
+
+    def cost(self, answer):
+        return 1.0
+
+    def value(self, relaxed):
+        return 2 * relaxed
+
+
+def test_an_instance_gets_the_certain_bound_and_the_probable_one_in_its_own_costs(monkeypatch):
+    problem, _, point = example(3)
+    certain = judge_of(problem.compact).bound(point)
+    # A random test that wrongly finds S semidefinite must reach the probable bound alone.
+    monkeypatch.setattr(factored, "negative_part", lambda *_: negative.NegativePart(0, 0, False))
+    judge, dual = (
+        judge_of(attrs.evolve(problem.compact, instance=Doubling(dual))) for dual in (False, True)
+    )
+    found = judge.appraise(point, (), 1e-6)
+    assert found.bound <= 2 * certain < -20
+    assert found.probable_bound == pytest.approx(2 * -1.5)
+    assert not found.proven_optimal
+    assert judge.appraise(point, (), 1.01 * (1 - found.bound)).proven_optimal
+    assert dual.appraise(point, (), 1e-6).probable_bound is None
+
+
+def test_a_claim_asks_for_a_bound_as_sharp_as_its_tolerance(monkeypatch):
+    problem, _, point = example(0, [PSD])
+    asked = []
+    monkeypatch.setattr(
+        factored, "negative_part", lambda *given: asked.append(given) or negative.NegativePart(0, 0)
+    )
+    for tol in 1e-6, 1e-9:
+        is_solution(problem.compact, point, tol, 1e-4)
+    assert asked[-1][-1] == pytest.approx(asked[0][-1] / 1000)
