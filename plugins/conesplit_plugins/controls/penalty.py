@@ -134,7 +134,9 @@ class BalancePenalty:
         # One side has digits to spare, which a move of σ trades for those that the other lacks.
         lesser = min(residuals.dual, _primal_side(residuals))
         lopsided = self.lopsided * lesser < residuals.eta and lesser < self._tol / 2
-        self._finishing = lopsided or (self._finishing and lesser < self._tol)
+        trading = lopsided or (self._finishing and lesser < self._tol)
+        # Where σ only sets the scale of one side, that side's digits cannot be traded.
+        self._finishing = trading and not self._trivial
         if self.stopping and self._finishing:
             return stopping
         # Where an optimum is not attained, one side drifts for ever and would drag σ after it.

@@ -52,6 +52,22 @@ def test_with_nothing_to_balance_the_first_window_is_long(window, first_window, 
     assert looks == [4 + first]
 
 
+@pytest.mark.parametrize(("cost", "trades"), [(0, False), (1, True)])
+def test_the_digits_of_a_side_that_zero_solves_are_not_traded(cost, trades):
+    def sigma(lopsided):
+        state = State({"only": LinearBlock(np.eye(1))}, np.zeros(1))
+        options = {"window": 1, "first_window": 1, "lopsided": lopsided}
+        control = Context(stated(cost, 1)).build(Entry("control", "balance-penalty", options))
+        measured = SimpleNamespace(residuals=Residuals({"primal": 1, "dual": 1e-9}, 0.0, 0.0, 0.0))
+        run = SimpleNamespace(state=state, iteration=0, entered=0, measure=lambda: measured)
+        control.start(run)
+        run.iteration += 1
+        control.observe(run)
+        return state.sigma
+
+    assert (sigma(20.0) != sigma(np.inf)) == trades
+
+
 @pytest.mark.parametrize(
     ("use", "option", "taken", "refused"),
     [
