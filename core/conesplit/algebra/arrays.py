@@ -17,7 +17,7 @@ Sparse: TypeAlias = sparse.csr_array
 
 def norm(x: Array) -> float:
     """The Euclidean norm of a real vector, without the overhead of `numpy.linalg.norm`."""
-    return math.sqrt(x @ x)
+    return math.sqrt(x.dot(x))
 
 
 def real_vector(value: Any) -> Array:

@@ -76,4 +76,4 @@ class Box:
     def support(self, z: Array) -> float:
         """min ⟨z, x⟩ over the box, which is −δ*(−z), for z among the `multipliers`."""
         lower, upper = self.finite
-        return float(lower @ np.maximum(z, 0.0) + upper @ np.minimum(z, 0.0))
+        return float(lower.dot(np.maximum(z, 0.0)) + upper.dot(np.minimum(z, 0.0)))

@@ -173,9 +173,10 @@ class Run:
             return
         self.ledger.iteration += 1
         stepped, checking = clock(), timings["residuals"]
+        record = self._record
         for control in self._active:
             control.observe(self)
-            if self.status or self._next:
+            if self._next or self._stopped or record.solution or record.certificate:
                 break
         timings[self.stage.name] += stepped - began
         timings["controls"] += clock() - stepped - (timings["residuals"] - checking)

@@ -1,6 +1,7 @@
 """A conic problem as a `Form`: its dual has a block for each kind of constraint."""
 
 import functools
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
@@ -84,7 +85,7 @@ class ConicForm(Form):
         inside = estimates.get(cone, X)
         # A face meets equalities that the other blocks do not, so its own point is the better one.
         point.X[:] = inside if self.anchor is not None or "equality" in covers[cone] else X
-        point.cone_gap = norm(point.X - inside) / max(norm(point.X), np.finfo(float).tiny)
+        point.cone_gap = norm(point.X - inside) / max(norm(point.X), sys.float_info.min)
         for name, block in blocks.items():
             if covers[name]:
                 cast(ConicBlock, block).store(w[name], point)

@@ -50,7 +50,7 @@ class Iterate:
     def is_finite(self) -> bool:
         """Whether every part has a finite norm."""
         parts = *self.arrays(), *self.variables.values(), *self.factors.values()
-        return all(math.isfinite(np.vdot(x, x).real) for x in parts)
+        return all(math.isfinite(np.vdot(x, x).real) for x in parts if x.size)
 
 
 class Unpacked(NamedTuple):

@@ -1,5 +1,7 @@
 """Safeguarded Anderson acceleration of a sweep followed by a multiplier step."""
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -15,40 +17,49 @@ class History:
     """
 
     def __init__(self, memory: int, size: int, regularisation: float, carried: int = 0) -> None:
-        self._residuals = np.empty((memory, size), dtype=np.float32)
+        # The latest g comes first, so that one product serves it and all the differences.
+        self._residuals = np.empty((1 + memory, size), dtype=np.float32)
         self._images = np.empty((memory, size + carried), dtype=np.float32)
         self._gram, self._products = np.zeros((memory, memory)), np.zeros(memory)
-        self._regularisation = regularisation
+        self._regularisation, self._ridge = regularisation, regularisation * np.eye(memory)
         self.clear()
 
     def clear(self) -> None:
         self._count = 0
-        self._last: tuple[Array, Array] | None = None
+        self._last: Array | None = None
 
     def extrapolate(self, f: Array, g: Array) -> Array | None:
         """f − ΔF γ for the γ that minimises ‖g − ΔG γ‖, where g = f − z; None without a past."""
-        last, self._last = self._last, (f, g := g.astype(np.float32))
+        last, self._last = self._last, f
         if last is None:
+            self._residuals[0] = g
             return None
-        slot = self._count % len(self._gram)
-        self._count += 1
-        k = min(self._count, len(self._gram))
-        np.subtract(f, last[0], out=self._images[slot], casting="same_kind")
-        change = np.subtract(g, last[1], out=self._residuals[slot])
-        self._gram[slot, :k] = self._gram[:k, slot] = products = self._residuals[:k] @ change
-        self._products[:k] += products
-        self._products[slot] = change @ g
-        gram = self._gram[:k, :k].copy()
+        k = self._remember(f, last, g.astype(np.float32))
         # The term in ‖g‖² bounds γ where the residual hardly changes from step to step.
-        gram.flat[:: k + 1] += self._regularisation * (gram.diagonal() + g @ g)
-        _, gamma, failed = lapack.dposv(gram, self._products[:k])
-        if failed or not np.isfinite(gamma).all():
+        gram = self._gram + norm(self._residuals[0]) ** 2 * self._ridge
+        _, gamma, failed = lapack.dposv(gram[:k, :k], self._products[:k])
+        correction = gamma.astype(np.float32).dot(self._images[:k])
+        excess = norm(correction[: g.size]) / (norm(f[: g.size]) or 1.0)
+        if failed or not math.isfinite(excess):
             self.clear()
             return None
-        correction = gamma.astype(np.float32) @ self._images[:k]
         # No step is longer than the iterate itself.
-        excess = norm(correction[: g.size]) / (norm(f[: g.size]) or 1.0)
         return f - (correction / excess if excess > 1 else correction)
+
+    def _remember(self, f: Array, last: Array, g: Array) -> int:
+        """Put the latest differences in the place of the oldest, and return how many there are."""
+        residuals, gram, memory = self._residuals, self._gram, len(self._gram)
+        slot, k = self._count % memory, min(self._count + 1, memory)
+        self._count += 1
+        np.subtract(f, last, out=self._images[slot], casting="same_kind")
+        change = np.subtract(g, residuals[0], out=residuals[1 + slot])
+        residuals[0] = g
+        products = residuals[: 1 + k].dot(change).astype(float)
+        gram[slot, :k] = gram[:k, slot] = older = products[1:]
+        gram[slot, slot] *= 1 + self._regularisation
+        self._products[:k] += older
+        self._products[slot] = products[0]
+        return k
 
 
 class Anderson:

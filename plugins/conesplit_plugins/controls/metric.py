@@ -60,6 +60,13 @@ class DiagonalMetric:
         size, beside = first.size, first != second
         return np.flatnonzero(np.bincount(first, beside, size) + np.bincount(second, beside, size))
 
+    @cached_property
+    def _members(self) -> Array:
+        """`_lines` as places in `_rows`. A coordinate of no row has the place after the last."""
+        places = np.full(self._lines.shape[1], self._rows.size)
+        places[self._rows] = np.arange(self._rows.size)
+        return places[self._lines]
+
     def adapt(self, state: State, X: Array, w: Mapping[str, Array], share: float) -> float | None:
         """Go a `share` of the way to the D that the state, and its move from (X, w), ask for.
 
@@ -72,28 +79,30 @@ class DiagonalMetric:
         dX, dS = state.X - X, adjoint(own - w[self._cone])
         if not 0 < norm(dX) * norm(dS) * norm(state.X) * norm(adjoint(own)) < math.inf:
             return None
-        primal, dual = self._lengths(state.X), self._lengths(adjoint(own))
-        wanted = (
-            self._logarithms + np.log(dual * self._lengths(dS) / primal / self._lengths(dX)) / 4
-        )
+        primal, primal_move, dual, dual_move = self._lengths(state.X, dX, adjoint(own), dS)
+        wanted = self._logarithms + np.log(dual * dual_move / primal / primal_move) / 4
         # Rows that vanish ask for no end of scaling, so they have little say in the mean.
-        wanted -= np.average(wanted, weights=np.sqrt(primal * dual))
-        step = np.clip(wanted, -self._row_range, self._row_range) - self._logarithms
-        if not step.std() > self._uneven:
+        weights = np.sqrt(primal * dual)
+        wanted -= wanted.dot(weights) / weights.sum()
+        step = wanted.clip(-self._row_range, self._row_range) - self._logarithms
+        if not norm(step - step.sum() / step.size) > self._uneven * math.sqrt(step.size):
             return None
         self._logarithms = self._logarithms + share * step
-        factors = np.ones(X.size)
-        factors[self._rows] = np.exp(self._logarithms)
-        scales = factors[self._lines[0]] * factors[self._lines[1]]
+        first, second = np.exp(np.append(self._logarithms, 0.0))[self._members]
+        scales = first * second
         change = scales if state.scales is None else scales / state.scales
         state.rescale(scales, {name: block.scaled(scales) for name, block in self._blocks.items()})
         self._context.ledger.counts["changes of metric"] += 1
         return norm(dX * change) / norm(dX) * norm(dS) / norm(dS / change)
 
-    def _lengths(self, x: Array) -> Array:
-        """Of each row, over their root mean square."""
-        (first, second), squares = self._lines, x * x
-        sums = (np.bincount(first, squares, x.size) + np.bincount(second, squares, x.size))[
-            self._rows
-        ]
-        return np.sqrt(sums / (sums.mean() or 1.0) + _SHORTEST**2)
+    def _lengths(self, *points: Array) -> Array:
+        """For each point, those of its rows over their root mean square."""
+        (first, second), count = self._members, self._rows.size
+        sums = np.empty((len(points), count + 1))
+        for row, x in zip(sums, points, strict=True):
+            squares = x * x
+            row[:] = np.bincount(first, squares, count + 1)
+            row += np.bincount(second, squares, count + 1)
+        sums = sums[:, :count]
+        means = sums.sum(axis=1, keepdims=True) / count
+        return np.sqrt(sums / np.where(means > 0, means, 1.0) + _SHORTEST**2)

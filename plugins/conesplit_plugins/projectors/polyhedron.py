@@ -77,17 +77,18 @@ class PolyhedronProjector:
 
     def _knapsack(self, base: Array) -> Array:
         """Bitran and Hax: solve without bounds, fix the side that is violated more, and repeat."""
-        rows, weights = self._free, self._free.a**2
+        rows, weights, shifts = self._free, self._free.a**2, self.shifts
+        np.divide(self._b - rows.sums(base), self._squares, out=shifts)
         while True:
-            slope = rows.sums(weights)
-            np.divide(self._b - rows.sums(base), slope, out=self.shifts, where=slope > 0)
-            terms = base + weights * self.shifts[rows.row]
+            terms = base + weights * shifts[rows.row]
             clipped = np.minimum(np.maximum(terms, rows.low), rows.high)
             excess = clipped - terms
-            fix = excess * rows.sums(excess)[rows.row] > 0
-            if not fix.any():
+            (fix,) = (excess * rows.sums(excess)[rows.row] > 0).nonzero()
+            if not fix.size:
                 return clipped
             base[fix], weights[fix] = clipped[fix], 0.0
+            slope = rows.sums(weights)
+            np.divide(self._b - rows.sums(base), slope, out=shifts, where=slope > 0)
 
     def multipliers(self, normal: Array, free: Array) -> Array:
         """The y for which normal − A*y is a multiplier of the box, given its unforced part."""

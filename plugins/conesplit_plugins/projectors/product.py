@@ -8,6 +8,7 @@ from conesplit import PSD, Cone, Free, Nonnegative, SecondOrder
 from conesplit.plugin import Array, Context, is_standard, project_rows, require
 from conesplit_plugins.projectors.jacobians import Derivative, linearise_product
 from conesplit_plugins.projectors.spectral import SpectralProjector
+from conesplit_plugins.projectors.spectrum import eigenpairs
 from conesplit_plugins.projectors.stack import StackProjector
 from conesplit_plugins.projectors.tracker import Tracking
 
@@ -100,4 +101,7 @@ class TunedProjector(ExactProjector):
 def _project_batch(cone: Cone, rows: Array) -> Array:
     if type(cone) is PSD and cone.size == 2:
         return SecondOrder(3).project(rows @ _TO_LORENTZ) @ _TO_LORENTZ.T
+    if type(cone) is PSD and len(rows) == 1:
+        values, vectors = eigenpairs(cone.unpack(rows[0]))
+        return cone.pack((vectors.T * np.maximum(values, 0.0)).dot(vectors))
     return project_rows(cone, rows)
