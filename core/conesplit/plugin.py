@@ -1,6 +1,7 @@
 """What plugins build on, beyond the names in `conesplit` itself."""
 
 from conesplit.algebra.arrays import Array, Sparse, norm
+from conesplit.algebra.colouring import colours
 from conesplit.algebra.completable import Completable, row_products
 from conesplit.algebra.cones import is_batched, is_standard, project_rows, takes_stacks
 from conesplit.algebra.operators import (
@@ -109,6 +110,7 @@ __all__ = [
     "block",
     "block_diag",
     "certify",
+    "colours",
     "decode",
     "hookimpl",
     "hstack",

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from conesplit.plugin import Array, Sparse
-from conesplit_problems.colouring import colours
+from conesplit.plugin import Array, Sparse, colours
 from conesplit_problems.effort import CALL, PASS
 from conesplit_problems.rounding import STARTS, seeded
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from conesplit_problems.colouring import colours
+from conesplit.plugin import colours
 from conesplit_problems.cuts import CutSearch
 
 SEEDS = st.integers(0, 2**32)

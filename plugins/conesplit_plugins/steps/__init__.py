@@ -10,6 +10,7 @@ from conesplit_plugins.steps.gauss import BackSubstitution
 from conesplit_plugins.steps.gradient import ProximalGradient
 from conesplit_plugins.steps.low_rank.multipliers import FactorMultiplier
 from conesplit_plugins.steps.low_rank.rank import AdaptRank
+from conesplit_plugins.steps.low_rank.relaxation import RelaxRows
 from conesplit_plugins.steps.low_rank.spectrum import TrackSpectrum
 from conesplit_plugins.steps.low_rank.trust_region import TrustRegion
 from conesplit_plugins.steps.multiplier import Multiplier
@@ -35,6 +36,7 @@ def conesplit_steps() -> Factories:
         "newton": Newton,
         "proximal-gradient": ProximalGradient,
         "random-coordinate": RandomCoordinate,
+        "relax-rows": RelaxRows,
         "repeat": Repeat,
         "semi-proximal-sweep": SemiProximalSweep,
         "sgs": SymmetricGaussSeidel,

@@ -169,9 +169,8 @@ def test_the_command_solves_a_sparse_graph_by_a_factor_and_says_why(tmp_path, ca
 )
 def test_the_way_back_leads_to_full_matrices(overrides, reason):
     problem = graph(40).relax()
-    result = conesplit.solve(
-        problem, "low-rank", overrides=overrides | {"least_flops": 0, "first_rank": 4}
-    )
+    slow = {"least_flops": 0, "first_rank": 4, "most_sweeps": 1}
+    result = conesplit.solve(problem, "low-rank", overrides=overrides | slow)
     assert_solved(problem, result)
     assert result.factors == (None,)
     assert reason in result.notes[0][1]

@@ -59,6 +59,9 @@ EDGES = [
     ("factor-multiplier", "contraction", [0.1], [0]),
     ("factor-multiplier", "stiffening", [1], [0.9]),
     ("factor-multiplier", "quick", [0, 14], [-1, 15]),
+    ("relax-rows", "damping", [0.1], [0]),
+    ("relax-rows", "most_sweeps", [1], [0]),
+    ("relax-rows", "most_colours", [1], [0]),
     ("track-spectrum", "spare", [1], [0]),
     ("track-spectrum", "spare_share", [0], [-0.1]),
     ("track-spectrum", "caution", [0.1], [0]),
@@ -73,7 +76,7 @@ EDGES = [
     ("balance-penalty", "changes", [0], [-1]),
     ("grow-penalty", "factor", [1], [0.9]),
 ]
-ON_A_FACTOR = {"trust-region", "adapt-rank", "factor-multiplier", "track-spectrum"}
+ON_A_FACTOR = {"trust-region", "relax-rows", "adapt-rank", "factor-multiplier", "track-spectrum"}
 LINEAR = planted(0, inequalities=2)[0]
 
 

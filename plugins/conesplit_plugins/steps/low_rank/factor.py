@@ -38,6 +38,7 @@ class Factor:
     beyond the factor's range, and `dual_cone_gap` estimates ‖S₋‖ in the problem's units.
     `products` counts the products with the Hessian in the latest step, and `left` is what
     the next step may still gain: nothing, if the latest one ended inside the trust region.
+    While `relaxing`, sweeps over the rows move the factor, and the trust region waits.
     """
 
     size = 0
@@ -51,6 +52,7 @@ class Factor:
         self.start: Iterate | None = None
         self.point: Point
         self.dual_cone_gap, self.products, self.left = 0.0, 0, math.inf
+        self.relaxing = False
 
     @classmethod
     def of(cls, context: Context) -> "Factor":

@@ -27,6 +27,11 @@ class Manifold:
         self._slot = np.where(group < 0, self.spheres, group)
         self._plain = np.array_equal(group, np.arange(group.size))
 
+    @property
+    def is_oblique(self) -> bool:
+        """Whether each row has a sphere of its own, and there is no face."""
+        return self._plain and not self.normals.size
+
     def with_normals(self, normals: Array) -> "Manifold":
         other = copy.copy(self)
         other.normals = normals

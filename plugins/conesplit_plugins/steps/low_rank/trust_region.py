@@ -73,6 +73,8 @@ class TrustRegion:
 
     def advance(self, state: State) -> None:
         factor, point = self._factor, self._factor.point
+        if factor.relaxing:
+            return
         if point.stationarity <= _ROUNDING * point.weights.mean():
             factor.products, factor.left = 0, 0.0
             return

@@ -1,8 +1,8 @@
-"""Splitting a sparse graph into stable sets, whose vertices a search can move all at once."""
+"""Splitting a sparse graph into stable sets, whose vertices a method can move all at once."""
 
 import numpy as np
 
-from conesplit.plugin import Array, Sparse
+from conesplit.algebra.arrays import Array, Sparse
 
 
 def colours(graph: Sparse, rng: np.random.Generator) -> Array:
