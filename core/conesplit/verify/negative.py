@@ -9,18 +9,20 @@ from scipy import sparse
 
 from conesplit.algebra.arrays import Array, Sparse
 from conesplit.verify.inertia import count_nonpositive
-from conesplit.verify.lanczos import counts_below
+from conesplit.verify.lanczos import counts_below, size_bound
 
 _EPSILON = float(np.finfo(float).eps)
 # Up to this order, all the eigenvalues cost less than a bound on them.
 _SMALL = 500
 # A bound that cannot be had is tried again this many times wider, and then wider still.
 _WIDENING = 3.0
-# Lanczos takes at most this many steps. With 24 vectors its counts are 10 times the true ones; a
-# count that need only fall under 1 is had sooner with few.
-_STEPS, _VECTORS, _FEW_VECTORS = 10_000, 24, 2
+# Lanczos takes at most this many steps. With 8 vectors it adds at most 3 |λmin| to ‖S₋‖; a count
+# that need only fall under 1 is had sooner with few.
+_STEPS, _VECTORS, _FEW_VECTORS = 10_000, 8, 2
 # The ratio of one depth to the next.
 _RUNG = 1.1
+# A bound that must miss its target is left as it is, once no step can take it under this share.
+_SETTLED = 0.7
 
 
 class NegativePart(NamedTuple):
@@ -112,10 +114,15 @@ def _by_lanczos(S: Sparse, target: float, most: float) -> NegativePart:
         np.append(float(abs(S).sum(axis=1).max()), -depths[:-1]),
         np.diff(depths**2, prepend=0.0),
     )
+
+    def bounds(counts: Array) -> NegativePart:
+        depth = float(depths[np.count_nonzero(counts[1:] >= 1)])
+        size = size_bound(squares @ counts, depth, _VECTORS)
+        return NegativePart(min(size, depth * S.shape[0] ** 0.5), depth, certain=False)
+
     for counts, final in islice(counts_below(S, levels, _VECTORS), _STEPS):
         counts = np.minimum.accumulate(counts)
-        total, lasting = squares @ counts, squares[final] @ counts[final]
-        if total <= target**2 or (target**2 < lasting > total / 2):
+        found, lasting = bounds(counts), bounds(counts * final).size
+        if found.size <= target or target < lasting > _SETTLED * found.size:
             break
-    depth = float(depths[np.count_nonzero(counts[1:] >= 1)])
-    return NegativePart(min(math.sqrt(total), depth * S.shape[0] ** 0.5), depth, certain=False)
+    return found

@@ -7,7 +7,7 @@ import pytest
 import qdldl
 from scipy import optimize, sparse
 
-from conesplit.verify import inertia, negative
+from conesplit.verify import inertia, lanczos, negative
 from conesplit.verify.lanczos import counts_below
 
 
@@ -227,4 +227,26 @@ def test_lanczos_rules_out_a_level_only_by_a_count_under_one(count, holds, monke
     assert negative.is_above(S, fits=False) == (holds, False)
     found = negative._by_lanczos(S, 1e-3, 5.0)
     assert found.depth < 1e-4 if holds else 1 < found.depth < 1.1
-    assert found.size == pytest.approx(found.depth * (3 if holds else count**0.5), rel=0.1)
+    assert found.size == pytest.approx(found.depth * (3 if holds else 2.9), rel=0.01)
+
+
+@pytest.mark.parametrize(("size", "depth", "vectors"), [(30.0, 2.0, 8), (0.7, 0.1, 2)])
+def test_the_size_is_the_largest_that_laurent_and_massart_leave_possible(size, depth, vectors):
+    weighed = size**2 - 2 * depth * size * np.sqrt(-np.log(0.5e-7) / vectors)
+    found = lanczos.size_bound(weighed / lanczos.least_share(vectors), depth, vectors)
+    assert found == pytest.approx(size)
+
+
+def test_the_size_errs_no_more_often_than_stated(monkeypatch):
+    monkeypatch.setattr(lanczos, "FAILURE", 0.4)
+    sums = np.random.default_rng(0).chisquare(8 * 400, 2000) / (8 * lanczos.least_share(8))
+    errors = np.mean([lanczos.size_bound(each, 1.0, 8) < 20 for each in sums])
+    assert 0.02 < errors < 0.2
+
+
+@pytest.mark.parametrize(("count", "looseness"), [(1, 4.0), (2000, 1.25)])
+def test_lanczos_is_the_sharper_the_more_eigenvalues_are_negative(count, looseness):
+    S = sparse.diags_array(np.append([-0.01] * count, np.linspace(0.1, 1, 9000))).tocsr()
+    size = 0.01 * count**0.5
+    assert size <= negative._by_lanczos(S, looseness * size, 1.0).size <= looseness * size
+    assert size <= negative._by_lanczos(S, size / 2, 1.0).size <= looseness * size / 0.7

@@ -97,7 +97,7 @@ def test_a_tighter_tolerance_gets_more_sweeps_and_a_later_batch_at_most_doubles_
     assert factor.products == batches[1] + 1
     factor.dual_cone_gap = factor.allowance
     relax()
-    assert factor.products == pytest.approx(0.4 * batches[1], abs=2)
+    assert factor.products == pytest.approx(0.8 * batches[1], abs=2)
 
 
 @pytest.mark.parametrize(("most", "acts"), [(1, False), (7, False), (8, True)])

@@ -28,7 +28,7 @@ _MOST_GAIN, _FLOOR = 1e6, 1e-6
 # Over-relaxed rows swing about their best places, so an iteration ends with these plain sweeps.
 _SETTLING = 1.0, 1.0
 # Each later batch multiplies the number of sweeps by a factor in this range.
-_LEAST_GROWTH, _MOST_GROWTH = 1.2, 2.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.0
 # Greedy colourings of random graphs take about one colour for this many neighbours.
 _NEIGHBOURS = 4
 
