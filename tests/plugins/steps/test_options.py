@@ -74,6 +74,7 @@ EDGES = [
     ("balance-penalty", "lopsided", [1], [0.9]),
     ("balance-penalty", "row_range", [1], [0.9, np.inf]),
     ("balance-penalty", "changes", [0], [-1]),
+    ("stop", "forgetting", [0, 1], [-0.1, 1.1]),
     ("grow-penalty", "factor", [1], [0.9]),
 ]
 ON_A_FACTOR = {"trust-region", "relax-rows", "adapt-rank", "factor-multiplier", "track-spectrum"}
@@ -81,7 +82,7 @@ LINEAR = planted(0, inequalities=2)[0]
 
 
 def build(form, use, **options):
-    kind = "control" if use.endswith("penalty") else "step"
+    kind = "control" if use.endswith(("penalty", "stop")) else "step"
     return Context(form).build(Entry(kind, use, NEEDED.get(use, {}) | options))
 
 
