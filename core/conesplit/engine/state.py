@@ -20,7 +20,8 @@ class State:
       sums the others. Call `refresh` after changing X or w by hand.
     - `sigma` is σ, and `set_penalty` changes it. `c` is the right-hand side.
     - `points[name]` is T as that block last left it: its own estimate of X, inside its set.
-    - `order` lists the blocks by their latest turn.
+    - `order` lists the blocks by their latest turn. `first` is the block that had the very first
+      turn, if that turn left no trace of the block's earlier value, and otherwise None.
     - `tol` is the error that an inexact block may leave.
     - `scales` is None until `rescale` is called. All of this is then stated for `scales` ∘ X.
     """
@@ -31,6 +32,7 @@ class State:
         self.w = {name: np.zeros(block.size) for name, block in blocks.items()}
         self.points: dict[str, Array] = {}
         self.order: list[str] = []
+        self.first: str | None = None
         self.tol = 0.0
         self.scales: Array | None = None
         self.refresh()
@@ -40,8 +42,14 @@ class State:
         self.blocks[name].minimise(self.w[name], self.T, self.sigma, self.tol)
         self.record(name)
 
-    def record(self, name: str) -> None:
-        """Note that a block has just had its turn."""
+    def record(self, name: str, *, forgets: bool = True) -> None:
+        """Note that a block has just had its turn.
+
+        The turn `forgets` unless the block's earlier value still matters to the iteration, as it
+        does with a proximal term, or when other blocks move from the same point.
+        """
+        if forgets and not self.points:
+            self.first = name
         if name in self.points:
             self.order.remove(name)
             self.points[name][:] = self.T

@@ -131,14 +131,16 @@ class Anderson:
 class _Coordinates:
     """The least part of the state from which the next iteration follows.
 
-    The first block of a sweep forgets its own past. After a multiplier step of length 1, X is the
-    last block's point, and both follow from that block's input X − σB*w. For a block of rows
-    they follow affinely, so its w is `carried` along, and no linear system is solved again.
+    The first block of a sweep is left out, since it forgets its own past. After a multiplier step
+    of length 1, X is the last block's point, and both follow from that block's input X − σB*w.
+    For a block of rows they follow affinely, so its w is `carried` along, and no linear system is
+    solved again.
     """
 
     def __init__(self, state: State) -> None:
-        self.names, self.last = state.order[1:], None
-        if self.names and norm(state.X - state.points[self.names[-1]]) <= 1e-13 * norm(state.T):
+        last = state.order[-1] if state.order else None
+        self.names, self.last = [name for name in state.order if name != state.first], None
+        if last in self.names and norm(state.X - state.points[last]) <= 1e-13 * norm(state.T):
             self.last = self.names.pop()
         self.carried = 0
         if self.last and isinstance(state.blocks[self.last], RowsBlock):

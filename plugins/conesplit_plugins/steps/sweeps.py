@@ -14,7 +14,7 @@ def minimise_together(state: State, penalties: Mapping[str, float]) -> None:
     for name, sigma in penalties.items():
         state.T[:] = T
         state.blocks[name].minimise(state.w[name], state.T, sigma, state.tol)
-        state.record(name)
+        state.record(name, forgets=False)
     state.refresh()
 
 

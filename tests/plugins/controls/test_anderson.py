@@ -31,14 +31,24 @@ def test_acceleration_saves_iterations():
 
 
 @pytest.mark.parametrize("tau", [1.0, 1.618])
-def test_any_sweep_can_be_accelerated(tau):
-    order = ["box", "equality", "cone", "equality"]
-    steps = [{"use": "sweep", "order": order}, {"use": "multiplier", "tau": tau}]
-    problem, value = planted(2, box=True)
+@pytest.mark.parametrize("plus", [False, True], ids=["no box", "box"])
+@pytest.mark.parametrize(
+    ("step", "order"),
+    [
+        ("sweep", ["box", "equality", "cone", "equality"]),
+        ("sweep", ["equality", "cone", "equality", "box"]),
+        ("sgs", ["cone", "equality", "box"]),
+        ("jacobi", ["cone", "equality", "box"]),
+    ],
+)
+def test_any_sweep_can_be_accelerated(step, order, plus, tau):
+    steps = [{"use": step, "order": order}, {"use": "multiplier", "tau": tau}]
+    problem = generators.random_graph(20, 0.3, plus=plus).relax()
     plain, fast = (
-        conesplit.solve(problem, {"steps": steps, "controls": c}) for c in ([], ["anderson"])
+        conesplit.solve(problem, {"steps": steps, "controls": c}, max_iterations=3000)
+        for c in (["balance-penalty"], ["balance-penalty", "anderson"])
     )
-    assert_solved(problem, fast, value)
+    assert_solved(problem, fast, plain.objective)
     assert fast.iterations < plain.iterations
 
 
