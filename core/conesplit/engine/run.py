@@ -68,7 +68,9 @@ class Run:
     def _build_phases(self, reduced: Context) -> None:
         self._reduced, spec = reduced, self.spec
         self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
-        needs = " or ".join(dict.fromkeys(" and ".join(phase.when) for phase in spec.phases))
+        whens = [phase.when for phase in spec.phases]
+        weakest = [when for when in whens if not any({*other} < {*when} for other in whens)]
+        needs = " or ".join(dict.fromkeys(map(" and ".join, weakest)))
         refusal = f"method {spec.name!r} has no phase for this kind of problem: it needs {needs}"
         require(self.phases, refusal)
         # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for

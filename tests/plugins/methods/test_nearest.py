@@ -109,3 +109,8 @@ def test_a_phase_of_a_reduced_problem_looks_for_a_floor_in_the_stated_one():
     }
     result = conesplit.solve(problem, {"phases": [phase | {"controls": ["stall"]}]}, tol=1e-7)
     assert_nearest(problem, result)
+
+
+def test_a_refusal_names_only_the_weakest_condition():
+    with pytest.raises(InputError, match=r"it needs least-squares$"):
+        conesplit.solve(planted(0)[0], "admm-squares")
