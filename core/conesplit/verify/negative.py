@@ -117,7 +117,7 @@ def _by_lanczos(S: Sparse, target: float, most: float) -> NegativePart:
 
     def bounds(counts: Array) -> NegativePart:
         depth = float(depths[np.count_nonzero(counts[1:] >= 1)])
-        size = size_bound(squares @ counts, depth, _VECTORS)
+        size = size_bound(float(squares @ counts), depth, _VECTORS)
         return NegativePart(min(size, depth * S.shape[0] ** 0.5), depth, certain=False)
 
     for counts, final in islice(counts_below(S, levels, _VECTORS), _STEPS):
