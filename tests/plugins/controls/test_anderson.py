@@ -31,6 +31,18 @@ def test_acceleration_saves_iterations():
 
 
 @pytest.mark.parametrize("tau", [1.0, 1.618])
+def test_any_sweep_can_be_accelerated(tau):
+    order = ["box", "equality", "cone", "equality"]
+    steps = [{"use": "sweep", "order": order}, {"use": "multiplier", "tau": tau}]
+    problem, value = planted(2, box=True)
+    plain, fast = (
+        conesplit.solve(problem, {"steps": steps, "controls": c}) for c in ([], ["anderson"])
+    )
+    assert_solved(problem, fast, value)
+    assert fast.iterations < plain.iterations
+
+
+@pytest.mark.parametrize("tau", [1.0, 1.618])
 @pytest.mark.parametrize("plus", [False, True], ids=["no box", "box"])
 @pytest.mark.parametrize(
     ("step", "order"),
@@ -41,7 +53,7 @@ def test_acceleration_saves_iterations():
         ("jacobi", ["cone", "equality", "box"]),
     ],
 )
-def test_any_sweep_can_be_accelerated(step, order, plus, tau):
+def test_acceleration_keeps_every_block_whose_past_matters(step, order, plus, tau):
     steps = [{"use": step, "order": order}, {"use": "multiplier", "tau": tau}]
     problem = generators.random_graph(20, 0.3, plus=plus).relax()
     plain, fast = (
