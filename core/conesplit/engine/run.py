@@ -18,7 +18,7 @@ from conesplit.engine.settings import Progress
 from conesplit.engine.stage import Stage
 from conesplit.model.iterate import Iterate, Residuals
 from conesplit.specs.spec import Spec
-from conesplit.support.errors import InputError, require, unknown
+from conesplit.support.errors import InputError, unknown
 from conesplit.verify.appraisal import Appraisal
 from conesplit.verify.certificates import Certificate
 from conesplit.verify.judge import judge_of
@@ -68,11 +68,13 @@ class Run:
     def _build_phases(self, reduced: Context) -> None:
         self._reduced, spec = reduced, self.spec
         self.phases = {phase.name: phase for phase in spec.phases if reduced.holds(phase.when)}
-        whens = [phase.when for phase in spec.phases]
-        weakest = [when for when in whens if not any({*other} < {*when} for other in whens)]
-        needs = " or ".join(dict.fromkeys(map(" and ".join, weakest)))
-        refusal = f"method {spec.name!r} has no phase for this kind of problem: it needs {needs}"
-        require(self.phases, refusal)
+        if not self.phases:
+            whens = [phase.when for phase in spec.phases]
+            weakest = [when for when in whens if not any({*other} < {*when} for other in whens)]
+            needs = " or ".join(dict.fromkeys(map(" and ".join, weakest)))
+            raise InputError(
+                f"method {spec.name!r} has no phase for this kind of problem: it needs {needs}"
+            )
         # Building a phase checks it. Reductions are costly, so a phase whose conditions vouch for
         # its own waits until it is needed.
         eager = [phase for phase in self.phases.values() if not (phase.when and phase.reductions)]
